@@ -1,0 +1,1 @@
+"""Find the equations behind a noisy, gappy time series."""

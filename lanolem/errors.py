@@ -1,0 +1,13 @@
+"""What the package raises and warns."""
+
+
+class InputError(ValueError):
+    """Data, a file or a setting cannot be used. The message names the cause and the place."""
+
+
+class FitError(RuntimeError):
+    """Valid data gave no usable model."""
+
+
+class FitWarning(UserWarning):
+    """The data cannot support the fitted model in some way. The message gives a remedy."""
