@@ -1,1 +1,47 @@
 """Find the equations behind a noisy, gappy time series."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lanolem.errors import FitError, FitWarning, InputError, NotFittedError
+
+if TYPE_CHECKING:
+    from lanolem.em import LaNoLem
+    from lanolem.io.model_file import load
+    from lanolem.io.table import read_table
+    from lanolem.model import Estimate
+    from lanolem.ode import LaNoLemODE
+
+__version__ = "0.1.0"
+__all__ = [
+    "Estimate",
+    "FitError",
+    "FitWarning",
+    "InputError",
+    "LaNoLem",
+    "LaNoLemODE",
+    "NotFittedError",
+    "load",
+    "read_table",
+]
+
+# These load on first use, so that `import lanolem` waits for neither numba nor pandas.
+_HOMES = {
+    "Estimate": "lanolem.model",
+    "LaNoLem": "lanolem.em",
+    "LaNoLemODE": "lanolem.ode",
+    "load": "lanolem.io.model_file",
+    "read_table": "lanolem.io.table",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("lanolem.plots")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lanolem' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -21,3 +21,13 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a small step into each kernel that calls it."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a step that only kernels call, and that creates no array.
+
+    It is compiled once, without reference counts or a Python wrapper, and LLVM inlines it. That
+    compiles faster than `inline`, and runs as fast.
+    """
+    lean = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, **lean, **_OPTIONS)(function))

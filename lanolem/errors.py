@@ -11,3 +11,7 @@ class FitError(RuntimeError):
 
 class FitWarning(UserWarning):
     """The data cannot support the fitted model in some way. The message gives a remedy."""
+
+
+class NotFittedError(ValueError, AttributeError):
+    """An estimator was used before `fit`. It has the same bases as scikit-learn's."""

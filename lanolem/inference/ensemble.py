@@ -1,0 +1,84 @@
+"""Free runs, and how far they may stray when the start, the rates and the noise are uncertain."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lanolem.arrays import Floats
+from lanolem.inference.motion import Dynamics, free_run, workspace
+
+# Enough for a standard deviation within about 3%. The seed is fixed, so that bands repeat.
+_MEMBERS = 500
+_SEED = 0
+# Members move this many steps at a time, which bounds the memory.
+_BLOCK = 128
+# A band needs far less accuracy than the run at its centre.
+_MEMBER_TOLERANCE = 1e-6
+# The share of members that may blow up before a band is unbounded.
+_TAIL = 0.05
+
+
+def simulate(dynamics: Dynamics, start: Floats, durations: Floats, inputs: Floats) -> Floats:
+    """The states after each duration in turn, NaN from a blow-up on. `inputs` has a row more."""
+    states = np.empty((len(durations), len(start)))
+    work = workspace(dynamics, inputs.shape[1])
+    free_run(dynamics, work, start.copy(), durations, inputs, np.zeros_like(states), states)
+    return states
+
+
+def ensemble(
+    dynamics: Dynamics,
+    mean: Floats,
+    cov: Floats,
+    rate_cov: Floats | None,
+    steps: int,
+    inputs: Floats,
+) -> Iterator[tuple[slice, Floats]]:
+    """Yield blocks of steps with their states (members, steps, k), for random starts and rates.
+
+    A linearised covariance grows without bound on a chaotic system. An ensemble levels off at
+    the size of the attractor, as the real error does.
+    """
+    random = np.random.default_rng(_SEED)
+    states = mean + random.standard_normal((_MEMBERS, len(mean))) @ _root(cov).T
+    weights = np.tile(dynamics.system.weights, (_MEMBERS, 1))
+    if rate_cov is not None and rate_cov.size:
+        draws = random.standard_normal((_MEMBERS, len(rate_cov)))
+        weights[:, : len(rate_cov)] += draws @ _root(rate_cov).T
+    tolerance = max(dynamics.tolerance, _MEMBER_TOLERANCE)
+    members = [
+        dynamics._replace(system=dynamics.system._replace(weights=own), tolerance=tolerance)
+        for own in weights
+    ]
+    kick_root = _root(dynamics.process_cov * dynamics.step)
+    work = workspace(dynamics, inputs.shape[1])
+    for first in range(0, steps, _BLOCK):
+        count = min(_BLOCK, steps - first)
+        # Drawn step by step, so that a longer forecast begins with the shorter one.
+        draws = random.standard_normal((count, _MEMBERS, len(mean)))
+        kicks = np.ascontiguousarray(draws.swapaxes(0, 1) @ kick_root.T)
+        durations, driven = np.full(count, dynamics.step), inputs[first : first + count + 1]
+        runs = np.empty_like(kicks)
+        for member, state, kick, run in zip(members, states, kicks, runs, strict=True):
+            free_run(member, work, state, durations, driven, kick, run)
+        yield slice(first, first + count), runs
+
+
+def spread(deviations: Floats) -> Floats:
+    """The root mean square over members (axis 0); infinite where too many have blown up.
+
+    Deviations are capped at twice their 95th percentile. That leaves a Gaussian all but
+    unchanged, and stops a few escaping members from setting the band.
+    """
+    sizes = np.where(np.isnan(deviations), np.inf, np.abs(deviations))
+    cap = 2 * np.quantile(sizes, 1 - _TAIL, axis=0, method="higher")
+    with np.errstate(over="ignore"):
+        return np.sqrt(np.mean(np.minimum(sizes, cap) ** 2, axis=0))
+
+
+def _root(cov: Floats) -> Floats:
+    """A square root, taken of the correlations so that it follows any change of units."""
+    std = np.sqrt(np.diag(cov))
+    divisor = np.where(std > 0, std, 1.0)
+    eigenvalues, vectors = np.linalg.eigh(cov / divisor / divisor[:, None])
+    return std[:, None] * ((vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T)

@@ -1,0 +1,96 @@
+"""The extended Kalman filter and smoother, as pure functions of a model and its data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lanolem.arrays import Bools, Floats
+from lanolem.inference import kernels
+from lanolem.inference.measurement import sensors
+from lanolem.inference.motion import Dynamics, workspace
+
+
+class StateSpace(NamedTuple):
+    """A model in the form that the kernels read. All arrays are writable, C-ordered float64."""
+
+    dynamics: Dynamics
+    loadings: Floats
+    offset: Floats
+    noise_cov: Floats
+    initial_mean: Floats
+    initial_cov: Floats
+    is_linear: bool
+
+
+class Rows(NamedTuple):
+    """Data in the form that the kernels read."""
+
+    values: Floats
+    intervals: Floats
+    """The time since the row before; NaN starts a run."""
+    inputs: Floats
+
+
+class Posterior(NamedTuple):
+    """The outcome of one pass."""
+
+    predicted: Floats
+    """(n, k) each state's mean given the rows before it."""
+    means: Floats
+    """(n, k) filtered or smoothed."""
+    covs: Floats
+    """(n, k, k) smoothed; empty after the filter alone."""
+    last_cov: Floats
+    log_likelihood: float
+    path_cost: float
+    restarted: Bools
+    """(n,) where the prediction was useless, and the prior took its place."""
+    alarms: int
+    """How often the filter found that it had lost track."""
+
+
+def kalman_filter(space: StateSpace, rows: Rows, *, recover: bool = False) -> Posterior:
+    """Filter the rows. A prediction that overflows always restarts from the prior.
+
+    With `recover`, so does a non-linear one that escapes, or that has decayed in a gap; and a flow
+    widens its covariance when it has lost track, since its process noise may be all but zero.
+    """
+    return _run(space, rows, smooth=False, recover=recover, path=None)
+
+
+def kalman_smoother(
+    space: StateSpace, rows: Rows, *, recover: bool = False, path: Floats | None = None
+) -> Posterior:
+    """Filter and smooth. Linearised along a `path`, this is one Gauss-Newton step from it."""
+    return _run(space, rows, smooth=True, recover=recover, path=path)
+
+
+def _run(
+    space: StateSpace, rows: Rows, smooth: bool, recover: bool, path: Floats | None
+) -> Posterior:
+    (n, d), k = rows.values.shape, len(space.initial_mean)
+    stored = (n if smooth else 0, k, k)
+    record = kernels.Record(
+        np.empty((n, k)), np.empty((n, k)), np.empty(stored), np.zeros(stored), np.zeros(n, bool)
+    )
+    mean, moved, anchor = np.zeros((3, k))
+    cov, cross, factor = np.zeros((3, k, k))
+    belief = kernels.Belief(
+        space.initial_mean, space.initial_cov, mean, cov, moved, anchor, np.zeros(d), cross, factor
+    )
+    bounded = recover and not space.is_linear
+    log_likelihood, path_cost, alarms = kernels.forward(
+        space.dynamics,
+        workspace(space.dynamics, rows.inputs.shape[1]),
+        sensors(space.loadings, space.offset, space.noise_cov),
+        belief,
+        record,
+        *rows,
+        np.empty((0, k)) if path is None else path,
+        bounded,
+        bounded and space.dynamics.is_flow,
+    )
+    if smooth:
+        kernels.backward(record, factor)
+    predicted, means, covs, _, restarted = record
+    return Posterior(predicted, means, covs, cov, log_likelihood, path_cost, restarted, alarms)
