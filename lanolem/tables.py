@@ -4,6 +4,7 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +30,19 @@ def is_pandas(value: object, *classes: str) -> bool:
 
 
 def split_runs(data: Any) -> list[Any]:
-    """A list of arrays or frames is several runs. A nested list of numbers is one table."""
+    """Several runs are a list of arrays or frames, or a frame indexed by (run, time).
+
+    A nested list of numbers is one table.
+    """
+    if is_pandas(data, "DataFrame", "Series") and data.index.nlevels == 2 and len(data):
+        codes = data.index.codes[0]
+        starts = np.flatnonzero(np.diff(codes, prepend=-2))
+        if len(starts) > len(set(codes[starts])):
+            raise InputError(
+                "The rows of the runs are mixed. Keep each run's rows together, "
+                "for instance with sort_index()."
+            )
+        return [data.iloc[a:b].droplevel(0) for a, b in pairwise([*starts, len(data)])]
     if isinstance(data, np.ndarray) and data.ndim == 3 and len(data):
         return list(data)
     if isinstance(data, list | tuple) and data:
