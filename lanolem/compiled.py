@@ -5,17 +5,27 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from lanolem.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning, because
 # they mark missing cells and divergence.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": _FAST_MATH,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function of plain arrays, cache it on disk, and let it run without the GIL."""
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves it as Python.
+        dispatcher._cache = KernelCache(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
@@ -29,5 +39,5 @@ def routine(function: Function) -> Function:
     It is compiled once, without reference counts or a Python wrapper, and LLVM inlines it. That
     compiles faster than `inline`, and runs as fast.
     """
-    lean = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=True, **lean, **_OPTIONS)(function))
+    lean: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**lean, **_OPTIONS)(function))

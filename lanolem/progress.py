@@ -1,4 +1,4 @@
-"""A progress bar that stays out of logs, pipes and quick fits."""
+"""Signs of life during long work, which stay out of logs, pipes and quick fits."""
 
 import sys
 from collections.abc import Iterator
@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 # Seconds before the bar appears: work that ends sooner needs none.
 _DELAY = 1.0
+_COMPILING = "Compiling the numerical code. This is done once, and takes up to a minute."
+_notice = {"always": False, "shown": False}
 
 
 class _Hidden:
@@ -25,7 +27,7 @@ class _Hidden:
 @contextmanager
 def progress(description: str, total: int | None = None) -> "Iterator[tqdm]":
     """Give a tqdm bar on standard error, drawn only on a terminal and cleared at the end."""
-    if sys.stderr is None or not sys.stderr.isatty():
+    if not _on_terminal():
         hidden = _Hidden()
         hidden.total = total
         yield cast("tqdm", hidden)
@@ -35,3 +37,21 @@ def progress(description: str, total: int | None = None) -> "Iterator[tqdm]":
 
     with tqdm(desc=description, total=total, delay=_DELAY, leave=False, file=sys.stderr) as bar:
         yield bar
+
+
+def announce_compiling() -> None:
+    """Make `note_compiling` speak even where standard error is not a terminal."""
+    _notice["always"] = True
+
+
+def note_compiling() -> None:
+    """Explain the wait, once in a process, on a terminal or in a notebook."""
+    watched = _notice["always"] or _on_terminal() or "ipykernel" in sys.modules
+    if watched and not _notice["shown"]:
+        _notice["shown"] = True
+        # A progress bar may be on this line.
+        print(("\r" if _on_terminal() else "") + _COMPILING, file=sys.stderr, flush=True)
+
+
+def _on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
