@@ -1,0 +1,30 @@
+# The full study. Another config changes only the keys that it names. README.md explains each.
+results: results/study
+
+systems: [
+  Aizawa, Arneodo, Bouali2, BurkeShaw, Chen, ChenLee, Dadras, DequanLi, Finance, GenesioTesi,
+  GuckenheimerHolmes, Hadley, Halvorsen, HenonHeiles, HyperBao, HyperCai, HyperJha, HyperLorenz,
+  HyperLu, HyperPang, HyperQi, HyperRossler, HyperWang, HyperXu, HyperYan, HyperYangChen,
+  KawczynskiStrizhak, Laser, Lorenz, LorenzBounded, LorenzStenflo, LuChen, LuChenCheng,
+  MooreSpiegel, NewtonLiepnik, NoseHoover, NuclearQuadrupole, PehlivanWei, Qi, QiChen,
+  RabinovichFabrikant, RayleighBenard, RikitakeDynamo, Rossler, Rucklidge, Sakarya,
+  ShimizuMorioka, SprottA, SprottB, SprottC, SprottD, SprottE, SprottF, SprottG, SprottH, SprottI,
+  SprottJ, SprottK, SprottL, SprottM, SprottN, SprottO, SprottP, SprottQ, SprottR, SprottS,
+  SprottJerk, SprottTorus, VallisElNino, WangSun, ZhouChen
+]
+noise: [0.05, 0.25, 0.5]
+seeds: [0, 1, 2, 3, 4]
+sampling: period
+train_points: 500
+test_points: 100
+
+methods: [stlsq, ssr, miosr, weak, lanolem_n, lanolem_l, lanolem, lanolem_ode, oracle]
+settings: {}
+timeout: 300
+warm_workers: true
+
+datasets: {}
+
+mlflow:
+  tracking_uri: sqlite:///results/mlflow/mlflow.db
+  experiment: study

@@ -1,0 +1,108 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+additionalProperties: false
+properties:
+  results: {type: string, minLength: 1}
+  systems:
+    type: array
+    uniqueItems: true
+    items:
+      enum: [
+        Aizawa, Arneodo, Bouali2, BurkeShaw, Chen, ChenLee, Dadras, DequanLi, Finance,
+        GenesioTesi, GuckenheimerHolmes, Hadley, Halvorsen, HenonHeiles, HyperBao, HyperCai,
+        HyperJha, HyperLorenz, HyperLu, HyperPang, HyperQi, HyperRossler, HyperWang, HyperXu,
+        HyperYan, HyperYangChen, KawczynskiStrizhak, Laser, Lorenz, LorenzBounded, LorenzStenflo,
+        LuChen, LuChenCheng, MooreSpiegel, NewtonLiepnik, NoseHoover, NuclearQuadrupole,
+        PehlivanWei, Qi, QiChen, RabinovichFabrikant, RayleighBenard, RikitakeDynamo, Rossler,
+        Rucklidge, Sakarya, ShimizuMorioka, SprottA, SprottB, SprottC, SprottD, SprottE, SprottF,
+        SprottG, SprottH, SprottI, SprottJ, SprottK, SprottL, SprottM, SprottN, SprottO, SprottP,
+        SprottQ, SprottR, SprottS, SprottJerk, SprottTorus, VallisElNino, WangSun, ZhouChen
+      ]
+  noise:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items:
+      type: number
+      minimum: 0
+      maximum: 2
+      description: Give a share, such as 0.25 for 25%.
+  seeds: {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 0}}
+  sampling: {enum: [period, fixed]}
+  train_points: {type: integer, minimum: 20}
+  test_points: {type: integer, minimum: 1}
+  methods:
+    type: array
+    minItems: 1
+    uniqueItems: true
+    items:
+      enum: [stlsq, ssr, miosr, weak, lanolem_n, lanolem_l, lanolem, lanolem_ode, oracle]
+  settings:
+    type: object
+    additionalProperties: false
+    properties:
+      stlsq:
+        type: object
+        additionalProperties: false
+        properties:
+          degrees: &counts {type: array, minItems: 1, items: &count {type: integer, minimum: 1}}
+          alphas: &sizes {type: array, minItems: 1, items: &size {type: number, minimum: 0}}
+          threshold: *size
+      ssr:
+        type: object
+        additionalProperties: false
+        properties: {degrees: *counts, alphas: *sizes}
+      miosr:
+        type: object
+        additionalProperties: false
+        properties: {degrees: *counts, alphas: *sizes, max_terms: *count, total_terms: *count}
+      weak:
+        type: object
+        additionalProperties: false
+        properties:
+          degrees: *counts
+          alphas: *sizes
+          half_widths: *counts
+          thresholds: *sizes
+          seed: {type: integer, minimum: 0}
+      lanolem:
+        type: object
+        additionalProperties: false
+        properties:
+          degree: &degree {type: [integer, array], minimum: 1, minItems: 1, items: *count}
+      lanolem_ode:
+        type: object
+        additionalProperties: false
+        properties: {degree: *degree, max_terms: *count}
+  timeout: {type: number, exclusiveMinimum: 0}
+  warm_workers: {type: boolean}
+  datasets:
+    type: object
+    propertyNames: &name
+      type: string
+      pattern: ^[A-Za-z0-9][A-Za-z0-9_-]*$
+      description: A name becomes a folder, so use letters, digits, _ and -.
+    additionalProperties:
+      type: object
+      required: [path]
+      additionalProperties: false
+      properties:
+        path: {type: string}
+        time: {type: string}
+        dt: {type: number, exclusiveMinimum: 0}
+        columns: &texts {type: array, minItems: 1, items: {type: string}}
+        run: {type: string}
+        inputs: *texts
+        states:
+          anyOf: [*count, {const: auto}]
+          description: Give a number of states, or auto.
+        degree: *degree
+        max_terms: *count
+        known: *texts
+        holdout: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+  mlflow:
+    type: object
+    additionalProperties: false
+    properties:
+      tracking_uri: {type: string, minLength: 1}
+      experiment: {type: string, minLength: 1}

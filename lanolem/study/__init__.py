@@ -1,0 +1,1 @@
+"""The comparison of methods that the Snakemake workflow runs. It needs the `study` extra."""

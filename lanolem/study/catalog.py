@@ -1,0 +1,36 @@
+"""The methods of the study, and the comparisons that it draws among them."""
+
+from typing import NamedTuple
+
+
+class Method(NamedTuple):
+    """A row of the tables."""
+
+    label: str
+    fitter: str  # the function in `fitters` whose one job yields this method's fit
+    colour: str  # from the Okabe-Ito palette, which colour-blind readers can tell apart
+
+
+METHODS = {
+    "stlsq": Method("STLSQ", "stlsq", "#E69F00"),
+    "ssr": Method("SSR", "ssr", "#B8A900"),
+    "miosr": Method("MIOSR", "miosr", "#009E73"),
+    "weak": Method("Weak SINDy", "weak", "#CC79A7"),
+    "lanolem_n": Method("LaNoLem-N", "lanolem", "#999999"),
+    "lanolem_l": Method("LaNoLem-L", "lanolem", "#56B4E9"),
+    "lanolem": Method("LaNoLem", "lanolem", "#0072B2"),
+    "lanolem_ode": Method("LaNoLemODE", "lanolem_ode", "#D55E00"),
+    "oracle": Method("Oracle", "oracle", "#000000"),
+}
+
+# It is told the true terms, so it shows the limit and is never ranked.
+ORACLE = "oracle"
+
+COMPARISONS = {
+    "baselines": ("stlsq", "ssr", "miosr", "lanolem"),
+    "ablation": ("lanolem_n", "lanolem_l", "lanolem"),
+    "all": tuple(name for name in METHODS if name != ORACLE),
+}
+
+# The value of the `sampling` column for a user's own file, whose name is then the `system`.
+FILE = "file"

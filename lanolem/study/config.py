@@ -1,0 +1,60 @@
+"""Check the workflow's config against its schema, and name each mistake."""
+
+import difflib
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from lanolem.errors import InputError
+
+
+def check_config(config: Mapping[str, Any], schema_path: str | Path) -> None:
+    """Raise one InputError that lists all that is wrong."""
+    schema = yaml.safe_load(Path(schema_path).read_text(encoding="utf-8"))
+    errors = jsonschema.Draft202012Validator(schema).iter_errors(config)
+    problems = [problem for error in errors for problem in _describe(error)]
+    problems = problems or list(_contradictions(config))
+    if problems:
+        listed = "".join(f"\n  {problem}" for problem in sorted(problems))
+        raise InputError(f"The config has mistakes (config/README.md lists the keys):{listed}")
+
+
+def _describe(error: jsonschema.ValidationError) -> Iterator[str]:
+    place = ".".join(part for part in error.absolute_path if isinstance(part, str))
+    schema: Any = error.schema
+    instance: Any = error.instance
+    if error.validator == "additionalProperties":
+        for key in instance.keys() - schema["properties"].keys():
+            where = f"{place}.{key}" if place else key
+            yield f"{where}: there is no such key. {_nearest(key, schema['properties'])}"
+    elif error.validator == "enum":
+        yield f"{place}: {instance!r} is unknown. {_nearest(instance, schema['enum'])}"
+    elif error.validator == "uniqueItems":
+        repeated = next(item for item in instance if instance.count(item) > 1)
+        yield f"{place}: {repeated!r} is listed twice."
+    elif isinstance(instance, str) and re.fullmatch(r"\d+e-?\d+", instance):
+        yield f"{place}: YAML reads {instance} as text. Write {float(instance):.1e}."
+    else:
+        hint = f" {schema['description']}" if "description" in schema else ""
+        yield f"{place or 'config'}: {error.message}.{hint}"
+
+
+def _nearest(word: Any, choices: Iterable[str]) -> str:
+    spelling = {choice.lower(): choice for choice in choices}
+    if close := difflib.get_close_matches(str(word).lower(), spelling, n=1):
+        return f"Did you mean {spelling[close[0]]!r}?"
+    return f"Choose from {', '.join(spelling.values())}."
+
+
+def _contradictions(config: Mapping[str, Any]) -> Iterator[str]:
+    if not config["systems"] and not config["datasets"]:
+        yield "systems, datasets: both are empty, so there is nothing to fit."
+    for name, entry in config["datasets"].items():
+        if not Path(entry["path"]).is_file():
+            yield f"datasets.{name}.path: there is no file {Path(entry['path']).absolute()}."
+        if "time" in entry and "dt" in entry:
+            yield f"datasets.{name}: give time or dt, not both."

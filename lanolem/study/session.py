@@ -1,0 +1,64 @@
+"""What one invocation of Snakemake sets up for its jobs."""
+
+import atexit
+import fcntl
+import json
+import os
+import resource
+import shlex
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from lanolem.errors import InputError
+
+SCHEDULER_LOG = "scheduler.jsonl"
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_STARTED = time.monotonic()
+
+
+def prepare_jobs(root: str | Path, python: str, warm: bool) -> str:
+    """Set the environment that jobs inherit, and return the command that launches one."""
+    os.environ["LANOLEM_COMMIT"] = current_commit(root)
+    os.environ.pop("LANOLEM_WORKERS", None)
+    if warm:
+        folder = tempfile.mkdtemp(prefix="lanolem-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        os.environ.update(LANOLEM_WORKERS=folder, LANOLEM_OWNER=str(os.getpid()))
+    # The matrices are too small for threaded BLAS, whose threads would not survive a fork either.
+    single = [f"{name}=1" for name in _THREAD_VARIABLES]
+    launcher = Path(root, "workflow", "scripts", "launch.py")
+    return shlex.join([*single, python, "-SP", str(launcher)])
+
+
+def current_commit(root: str | Path) -> str:
+    """The checkout's commit, marked if tracked files have changed since."""
+    command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]
+    try:
+        return subprocess.check_output(command, cwd=root, text=True, stderr=subprocess.DEVNULL)[:-1]
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown"
+
+
+def lock_results(folder: str | Path) -> None:
+    """Keep a second invocation out of the folder. Unlike Snakemake's lock, a kill releases this."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    lock = os.open(Path(folder, ".lock"), os.O_CREAT | os.O_WRONLY, 0o666)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"Another Snakemake is writing to {folder}. Wait for it.") from None
+    except OSError:
+        pass  # Some shared file systems have no locks.
+
+
+def record_scheduler_cost(logs: str | Path) -> None:
+    """Add the CPU time of Snakemake and of the launchers, which no job's log counts."""
+    whose = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    seconds = sum(sum(resource.getrusage(who)[:2]) for who in whose)
+    cost = {"seconds": round(seconds, 2), "wall_seconds": round(time.monotonic() - _STARTED, 2)}
+    Path(logs).mkdir(parents=True, exist_ok=True)
+    with Path(logs, SCHEDULER_LOG).open("a") as file:
+        print(json.dumps(cost), file=file)

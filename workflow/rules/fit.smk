@@ -1,0 +1,37 @@
+rule fit:
+    """One fitter on one data set. A fit that fails is a result too, and stops nothing."""
+    input:
+        f"{RESULTS}/cases/{{case}}/data.npz",
+    output:
+        f"{RESULTS}/cases/{{case}}/{{fitter}}.json",
+    log:
+        f"{LOGS}/fit/{{fitter}}/{{case}}.log",
+    group:
+        "fit"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=per_attempt(1000),
+        runtime=per_attempt(1),
+    params:
+        settings=fit_settings,
+        timeout=config["timeout"],
+        code=lambda wildcards: fit_code(wildcards.fitter),
+    shell:
+        "{LAUNCH} fit:{wildcards.fitter} {wildcards.fitter} {params.settings:q} "
+        "{params.timeout} {threads} {input:q} {output:q} &> {log:q}"
+
+
+rule fits:
+    """Every fit, with no scores or tables."""
+    input:
+        [path for case in CASES for path in fit_files(case)],
+    localrule: True
+
+
+rule data:
+    """Every data set."""
+    input:
+        expand(f"{RESULTS}/cases/{{case}}/data.npz", case=CASES),
+    localrule: True
