@@ -2,12 +2,13 @@
 
 Sources are parsed and never imported. A definition counts if reachable code names it, and a method
 or a module's member counts if reachable code uses an attribute of that name, on any object. That
-errs towards too much. Comments, docstrings, layout and type hints do not count; the versions of the
-libraries that reachable code uses do.
+errs towards too much. Comments, docstrings, layout, type hints and the wording of errors do not
+count; the versions of the libraries that reachable code uses do.
 """
 
 import ast
 import hashlib
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -19,6 +20,8 @@ SOURCES = Path(__file__).parents[2]
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 # Decorators that make a function matter although nothing names it.
 _REGISTERING = ("overload", "register")
+# Every fit passes through these modules, and they decide no number.
+_BYSTANDERS = ("lanolem.progress", "lanolem.kernel_cache")
 
 Imports = dict[str, list[str]]  # a local name, and the dotted names that it may stand for
 
@@ -67,12 +70,13 @@ class _Walk:
         self._waiting: dict[str, list[tuple[_Module, ast.stmt | None]]] = defaultdict(list)
 
     def follow(self, dotted: str) -> None:
-        if not self._is_new(dotted):
+        if dotted.startswith(_BYSTANDERS) or not self._is_new(dotted):
             return
         top = dotted.partition(".")[0]
         parent, _, name = dotted.rpartition(".")
         if not (self.root / top).is_dir():
-            self.found.add((top, _version(top)))
+            if version := _version(top):
+                self.found.add((top, version))
         elif module := self._load(dotted):
             for member in [*module.definitions, *module.imports]:
                 self._waiting[member].append((module, None))
@@ -146,6 +150,11 @@ class _Strip(ast.NodeTransformer):
     def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
         return None if isinstance(node.value, ast.Constant) else self.generic_visit(node)
 
+    def visit_Raise(self, node: ast.Raise) -> ast.AST:
+        if isinstance(node.exc, ast.Call):
+            node.exc = node.exc.func
+        return node
+
     def visit_arg(self, node: ast.arg) -> ast.AST:
         node.annotation = None
         return node
@@ -166,10 +175,12 @@ def _parse(name: str, path: Path, _modified: int) -> _Module:
 
 @cache
 def _version(library: str) -> str:
+    if library in sys.stdlib_module_names:
+        return ""
     try:
         return metadata.version({"sklearn": "scikit-learn"}.get(library, library))
     except metadata.PackageNotFoundError:
-        return ""  # the standard library
+        return ""
 
 
 def _imports(nodes: Iterable[ast.stmt], package: str) -> Imports:

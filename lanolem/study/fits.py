@@ -64,7 +64,7 @@ def _array(mapping: dict[str, Any]) -> Any:
 
 
 def practice_data(n_states: int) -> Dataset:
-    """A short noisy ring of coupled rotations, whose fit loads every kernel that a real one needs."""
+    """A short noisy ring of coupled rotations, whose fit loads the kernels that real ones need."""
     from scipy.linalg import expm
 
     n_rows, step = 100, 0.1
