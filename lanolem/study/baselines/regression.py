@@ -10,7 +10,6 @@ import numpy as np
 from lanolem.arrays import Floats, Ints
 from lanolem.errors import FitError, InputError
 from lanolem.polynomial import evaluate, monomial_powers
-from lanolem.series import as_series
 
 # The paper's 18 settings.
 ALPHAS = (0.0, 1e-5, 1e-3, 0.01, 0.05, 0.2)
@@ -52,15 +51,22 @@ class Regression:
 
 
 def complete_runs(values: Any, times: Any, inputs: Any) -> list[Run]:
-    """Check the data and drop each row with a missing cell, which SINDy cannot use."""
-    series = as_series(values, times, inputs)
-    variables = np.hstack([series.values, series.inputs])
-    complete = np.flatnonzero(~np.isnan(series.values).any(axis=1))
-    runs = [
-        Run(series.times[rows], series.values[rows], variables[rows])
-        for rows in np.split(complete, np.searchsorted(complete, series.bounds[1:-1]))
-        if len(rows) >= _STENCIL
-    ]
+    """Drop each row with a missing cell, which SINDy cannot use.
+
+    It takes one run's arrays, or a list of each. The workflow has checked them already.
+    """
+    if not isinstance(values, list | tuple):
+        values, times, inputs = [values], [times], None if inputs is None else [inputs]
+    runs = []
+    for index, (table, run_times) in enumerate(zip(values, times, strict=True)):
+        measured = np.column_stack([np.asarray(table, dtype=float)])
+        given = [] if inputs is None else [np.asarray(inputs[index], dtype=float)]
+        variables = np.column_stack([measured, *given])
+        rows = ~np.isnan(variables).any(axis=1)
+        if rows.sum() >= _STENCIL:
+            runs.append(
+                Run(np.asarray(run_times, dtype=float)[rows], measured[rows], variables[rows])
+            )
     if not runs:
         raise InputError(f"SINDy needs a run with at least {_STENCIL} rows that miss no cell.")
     return runs
