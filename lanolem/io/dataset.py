@@ -1,0 +1,160 @@
+"""A user's file as the arguments of `fit`, with an account of what was read."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lanolem import limits
+from lanolem.errors import InputError
+from lanolem.io.options import ReadOptions, counted, quoted
+from lanolem.io.table import Table, load_table
+from lanolem.series import Series, as_series
+
+_Frames = pd.DataFrame | list[pd.DataFrame]
+# A column of plain numbers under one of these names counts in that unit.
+_UNIT_NAMES = ("year", "month", "week", "day", "hour", "minute", "second")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A table whose columns can all be modelled: `estimator.fit(data.X, u=data.u)`."""
+
+    path: Path
+    table: Table
+
+    @property
+    def X(self) -> _Frames:
+        """The columns to model, indexed by time; a list with a frame for each of several runs."""
+        return self._by_run(self.table.values)
+
+    @property
+    def u(self) -> _Frames | None:
+        """The inputs in the same form, if there are any."""
+        return None if self.table.inputs.empty else self._by_run(self.table.inputs)
+
+    @cached_property
+    def series(self) -> Series:
+        return as_series(self.X, u=self.u)
+
+    @property
+    def time_unit(self) -> str:
+        """The unit in which the equations count time; empty if the file does not say."""
+        name = self.table.values.index.name
+        if name is None:
+            return "row"
+        plain = str(name).lower() if str(name).lower() in _UNIT_NAMES else ""
+        return self.series.clock.unit or self.table.units.get(str(name), plain)
+
+    def rows(self, start: int, stop: int) -> "Dataset":
+        """The rows `start:stop`, counted through all runs."""
+        table, part = self.table, slice(start, stop)
+        cut = replace(
+            table,
+            values=table.values.iloc[part],
+            inputs=table.inputs.iloc[part],
+            others=table.others.iloc[part],
+            runs=None if table.runs is None else table.runs.iloc[part],
+            lines=table.lines[part],
+        )
+        return Dataset(self.path, cut)
+
+    def account(self) -> list[tuple[str, str]]:
+        """What was read, as pairs of a heading and a phrase."""
+        table, values = self.table, self.table.values
+        size = f"{counted(len(values), 'row')}, {counted(values.shape[1], 'column')}"
+        if table.runs is not None:
+            size += f", {counted(table.runs.nunique(), 'run')} by {table.runs.name!r}"
+        missing = int(values.isna().to_numpy().sum())
+        gaps = f"{counted(missing, 'cell')} ({missing / values.size:.1%})" if missing else "none"
+        account = [
+            ("size", size),
+            ("columns", quoted(list(values.columns))),
+            ("time", self._time()),
+        ]
+        if not table.inputs.empty:
+            account.append(("inputs", quoted(list(table.inputs.columns))))
+        account.append(("missing", gaps))
+        for reason in dict.fromkeys(table.left_out.values()):
+            names = [name for name, why in table.left_out.items() if why == reason]
+            account.append(("left out", f"{quoted(names)}: {reason}"))
+        return account + [("note", note) for note in table.notes]
+
+    def _time(self) -> str:
+        series, unit = self.series, self.time_unit
+        if not self.table.has_time_column:
+            if unit == "row":
+                return "no time column, so each row is one step; --dt or --time sets the times"
+            return f"steps of {series.step:g}, from --dt"
+        first, last = (series.clock.describe(f(series.times)) for f in (np.min, np.max))
+        steps = series.intervals[~np.isnan(series.intervals)]
+        spacing = f"{series.step:.4g}"
+        if np.ptp(steps) > 0.01 * series.step:
+            spacing = f"{steps.min():.4g} to {steps.max():.4g}"
+        counted_in = f"; unit: {unit}" if unit else ""
+        return f"{series.clock.name!r}, {first} to {last}, in steps of {spacing}{counted_in}"
+
+    def _by_run(self, frame: pd.DataFrame) -> _Frames:
+        if self.table.runs is None:
+            return frame
+        labels = self.table.runs.to_numpy()
+        bounds = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1), len(labels)]
+        return [frame.iloc[start:stop] for start, stop in pairwise(bounds)]
+
+
+def load_dataset(path: str | os.PathLike[str], **options: Any) -> Dataset:
+    """Read a file for a fit. `options` are the fields of `ReadOptions`.
+
+    Columns that a fit cannot use are left out with their reason, unless the user asked for them.
+    """
+    path, settings = Path(path), ReadOptions(**options)
+    table = load_table(path, settings)
+    try:
+        if len(table.values) < limits.MIN_ROWS:
+            raise InputError(
+                f"it has {counted(len(table.values), 'row')} of data, "
+                f"and a fit needs at least {limits.MIN_ROWS}."
+            )
+        if settings.columns is None:
+            table = _without_unusable(table)
+        if table.values.empty:
+            reasons = "".join(f" {name!r}: {why}." for name, why in table.left_out.items())
+            raise InputError(f"no column is left to model.{reasons}")
+        check_inputs(table.inputs, table)
+        dataset = Dataset(path, table)
+        _ = dataset.series
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return dataset
+
+
+def check_inputs(inputs: pd.DataFrame, table: Table) -> None:
+    for row, column in np.argwhere(inputs.isna().to_numpy())[:1]:
+        raise InputError(
+            f"line {table.lines[row]}, column {inputs.columns[column]!r}: an input must be known "
+            "at every time. Fill the cell in, or leave the column out of --inputs."
+        )
+
+
+def _without_unusable(table: Table) -> Table:
+    reasons = {}
+    for name, column in table.values.items():
+        if column.count() < limits.MIN_ROWS:
+            reasons[str(name)] = f"only {counted(column.count(), 'value')}"
+        elif column.min() == column.max():
+            reasons[str(name)] = f"always {column.min():g}"
+    dropped = list(reasons)
+    others = table.others.copy()
+    for name in dropped:
+        others[name] = table.values[name].to_numpy()
+    return replace(
+        table,
+        values=table.values.drop(columns=dropped),
+        others=others,
+        left_out=table.left_out | reasons,
+    )

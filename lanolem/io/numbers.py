@@ -1,0 +1,254 @@
+"""Read a column of text as numbers, in the spellings of many locales."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+
+from lanolem.arrays import Floats
+from lanolem.io.grid import Cells, Grid
+from lanolem.io.options import ReadOptions, counted
+
+_MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "nan", "+nan", "-nan", "nat", "null", "none", "nil", "<na>"}
+    | {"missing", "nd", "n.d.", "n/d", "k.a.", "\\n", "-", "--", "---", ".", "..", "...", "?", ":"}
+    | {"#n/a", "#na", "#nv", "#n/d", "#n/b", "#н/д", "#div/0!", "#value!", "#ref!", "#num!"}
+    | {"#name?", "#null!", "1.#qnan", "-1.#ind", "-nan(ind)"}
+)
+_AS_NAN = {spelling: "nan" for word in _MISSING for spelling in (word, word.upper())}
+_SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'"})
+_SYMBOLS = "$€£¥₹%"
+# Groups of three digits, or of two in the Indian manner, parted by one kind of mark.
+_GROUPED = r"[1-9]\d{{0,2}}(?P<group>[{marks}])(?:\d{{2,3}}(?P=group))*\d{{3}}"
+_SPELLING = {
+    ".": re.compile(rf"[+-]?(?:(?:{_GROUPED.format(marks=', _')}|\d+)(?:\.\d*)?|\.\d+)"),
+    ",": re.compile(rf"[+-]?(?:(?:{_GROUPED.format(marks='. _')}|\d+)(?:,\d+)?|,\d+)"),
+}
+_EXPONENT = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)[ed][+-]?\d+|[+-]?inf(?:inity)?")
+_MARK_NAME = {".": "point", ",": "comma"}
+# What loggers write for "no reading". They are also numbers, so the user has to decide.
+_SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -9999.0, -99999.0, 9999.0, 99999.0)
+_CHANCE_CELLS = 2  # a few more cells than one can all have three decimals by chance
+_BLOCK_CELLS = 2048  # an unusual cell slows only its own block
+_SAMPLE_CELLS = 50  # enough to tell a column's kind, whatever a few cells hold
+
+
+@lru_cache(maxsize=4096)
+def _normal(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    return cell.strip().lower()
+
+
+def is_missing(cell: str) -> bool:
+    return _normal(cell) in _MISSING
+
+
+def parse_number(cell: str, mark: str) -> float | None:
+    """A cell's value with `mark` as the decimal mark; NaN if it is missing, None if no number."""
+    text = _normal(cell)
+    if text in _MISSING:
+        return np.nan
+    factor = 1.0
+    if text[0] == "<":  # below a limit of detection: half the limit is the usual stand-in
+        text, factor = text[1:].lstrip(), 0.5
+    elif text[0] == "(" and text[-1] == ")":
+        text = "-" + text[1:-1]
+    elif text[-1] == "-":
+        text = "-" + text[:-1]
+    if _EXPONENT.fullmatch(text):  # never grouped, so its mark can only be a decimal one
+        return factor * float(text.replace(",", ".").replace("d", "e"))
+    match = _SPELLING[mark].fullmatch(text.replace("'", "_"))
+    if match is None or (match["group"] == "_" and "_" in text):
+        return None
+    digits = match[0].replace(match["group"], "") if match["group"] else match[0]
+    return factor * float(digits.replace(",", "."))
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number in any locale, with or without a currency or percent sign."""
+    bare = re.sub(rf"\s*[{_SYMBOLS}]\s*", "", cell, count=1)
+    return not is_missing(bare) and any(parse_number(bare, mark) is not None for mark in ".,")
+
+
+def spread_sample(cells: Cells) -> list[str]:
+    """Some of the cells that are not missing, from the whole length of a column."""
+    filled = np.flatnonzero(cells != "")
+    step = max(1, len(filled) // _SAMPLE_CELLS)
+    sample = [cell for cell in cells[filled[::step]].tolist() if not is_missing(cell)]
+    return sample or [cell for cell in dict.fromkeys(cells.tolist()) if not is_missing(cell)]
+
+
+class NumberReader:
+    """Reads the columns of one grid, which settle each other's decimal mark."""
+
+    def __init__(self, grid: Grid, options: ReadOptions) -> None:
+        self._grid = grid
+        self._decimal = options.decimal
+        self._na = [options.na] if isinstance(options.na, str) else list(map(str, options.na))
+        self._marks: dict[int, str | None] = {}
+
+    def holds_numbers(self, column: int) -> bool:
+        """Whether the column is numbers, give or take some stray words."""
+        if self._grid.columns[column].dtype.kind != "T":
+            return True
+        sample = spread_sample(self._cells(column))
+        return 2 * sum(map(is_number, sample)) >= len(sample)
+
+    def read(self, column: int) -> Floats:
+        grid = self._grid
+        if grid.columns[column].dtype.kind == "T":
+            values = self._read_text(column)
+        else:
+            values = grid.columns[column].astype(np.float64)
+        for token in self._na:
+            values[values == parse_number(token, ".")] = np.nan
+        if np.isinf(values).any():
+            row = int(np.argmax(np.isinf(values)))
+            raise grid.error(
+                row,
+                column,
+                f"is infinite. To read it as missing, pass --na '{grid.columns[column][row]}'.",
+            )
+        self._note_sentinels(column, values)
+        return values
+
+    def _cells(self, column: int) -> Cells:
+        cells = self._grid.columns[column]
+        for token in self._na:
+            cells = np.where(np.strings.lower(cells) == token.strip().lower(), "", cells)
+        return cells
+
+    def _read_text(self, column: int) -> Floats:
+        grid = self._grid
+        cells = _without_symbol(self._cells(column))
+        mark = self._decimal or self._own_mark(column) or self._shared_mark(column, cells)
+        values = np.empty(len(cells))
+        censored = []
+        for start in range(0, len(cells), _BLOCK_CELLS):
+            texts = cells[start : start + _BLOCK_CELLS].tolist()
+            if (plain := _read_plain(texts, mark)) is not None:
+                values[start : start + len(texts)] = plain
+                continue
+            for row, text in enumerate(texts, start):
+                value = parse_number(text, mark)
+                if value is None:
+                    raise grid.error(row, column, _why_no_number(text, mark))
+                if text[:1] == "<" and not is_missing(text):
+                    censored.append(text)
+                values[row] = value
+        if censored:
+            grid.notes.append(
+                f"{grid.names[column]!r}: {counted(len(censored), 'cell')} such as "
+                f"{censored[0]!r} read as half the limit. To read them as missing, "
+                f"pass --na '{censored[0]}'."
+            )
+        return values
+
+    def _own_mark(self, column: int) -> str | None:
+        """The decimal mark that most of the column's telling cells use, as 0.5 does."""
+        if column not in self._marks:
+            votes = []
+            for _, cell in _marked(_without_symbol(self._cells(column))):
+                fits = [mark for mark in ".," if parse_number(cell, mark) is not None]
+                if len(fits) == 1:
+                    votes += fits
+                if len(votes) == 9:  # enough to outvote a few slips
+                    break
+            self._marks[column] = max(votes, key=votes.count, default=None)
+        return self._marks[column]
+
+    def _shared_mark(self, column: int, cells: Cells) -> str:
+        """The mark for a column in which every number with a mark reads two ways, as 1,234 does."""
+        grid = self._grid
+        doubtful = (
+            (row, cell)
+            for row, cell in _marked(cells)
+            if is_number(cell) and parse_number(cell, ".") != parse_number(cell, ",")
+        )
+        row, cell = next(doubtful, (0, ""))
+        if not cell:
+            return "."
+        others = filter(self.holds_numbers, range(len(grid.columns)))
+        marks = {self._own_mark(other) for other in others} - {None}
+        if len(marks) == 1:
+            return str(marks.pop())
+        # Fixed decimals mark every cell, and thousands only the large ones.
+        some_unmarked = any(text.lstrip("+-").isdecimal() for text in spread_sample(cells))
+        if "." in cell:
+            by_chance = next(islice(doubtful, _CHANCE_CELLS, None), None) is None
+            usual = grid.separator != ";" and (by_chance or not some_unmarked)
+            mark = "." if usual or grid.separator == "," else None
+        else:
+            mark = {(";", False): ",", (",", True): "."}.get((grid.separator, some_unmarked))
+        if mark is not None:
+            if "," in cell or grid.separator != ",":
+                grid.notes.append(
+                    f"{grid.names[column]!r}: {cell!r} read as {parse_number(cell, mark):g}. "
+                    "If that is wrong, pass --decimal."
+                )
+            return mark
+        raise grid.error(
+            row,
+            column,
+            f"can be {parse_number(cell, '.'):g} or {parse_number(cell, ','):g}. "
+            "Pass --decimal . for the first, or --decimal , for the second.",
+        )
+
+    def _note_sentinels(self, column: int, values: Floats) -> None:
+        suspects = np.isin(values, _SENTINELS)
+        others = np.abs(values[~suspects & ~np.isnan(values)])
+        if suspects.any() and others.size:
+            row = int(np.argmax(suspects))
+            if abs(values[row]) / 2 > others.max() or (values[row] < 0 <= values[~suspects]).all():
+                self._grid.notes.append(
+                    f"{self._grid.place(row, column)}: {values[row]:g} lies far from the other "
+                    f"values. If it marks a missing cell, pass --na={values[row]:g}."
+                )
+
+
+def _read_plain(texts: list[str], mark: str) -> Floats | None:
+    """Cells that float() reads as the full grammar does, and ten times as fast; else None."""
+    joined = "\0".join(map(_AS_NAN.get, texts, texts))
+    if "_" in joined or ("," if mark == "." else ".") in joined:
+        return None
+    try:
+        return np.fromiter(map(float, joined.replace(",", ".").split("\0")), np.float64)
+    except ValueError:
+        return None
+
+
+def _marked(cells: Cells) -> Iterator[tuple[int, str]]:
+    """The rows and cells that hold a point or a comma."""
+    return ((row, cell) for row, cell in enumerate(cells) if "." in cell or "," in cell)
+
+
+def _without_symbol(cells: Cells) -> Cells:
+    """Drop a currency or percent sign, if every number has it: 12% beside 0.12 is a fault."""
+    first = next((cell for cell in cells if not is_missing(cell)), "")
+    for symbol in _SYMBOLS:
+        if symbol in first:
+            bare = cells[np.strings.find(cells, symbol) < 0]
+            if not any(map(is_number, set(bare.tolist()))):
+                return np.strings.strip(np.strings.replace(cells, symbol, ""))
+    return cells
+
+
+def _why_no_number(cell: str, mark: str) -> str:
+    if any(symbol in cell for symbol in _SYMBOLS) and is_number(cell):
+        return (
+            "has a sign that other numbers in the column lack. "
+            "Write them all one way, or leave the column out with --columns."
+        )
+    if is_number(cell):
+        return (
+            f"does not fit the decimal {_MARK_NAME[mark]} that the column is read with. "
+            "Correct the cell, or set the mark with --decimal."
+        )
+    return (
+        f"is not a number. To read it as missing, pass --na {cell[:60]!r}; "
+        "to leave the column out, use --columns."
+    )

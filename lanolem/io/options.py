@@ -1,0 +1,120 @@
+"""The settings that say how to read a table, and how they name its columns."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from lanolem.errors import InputError
+
+Column = str | int
+"""A column's name, or its position counted from 1."""
+
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """One field for each reading option of the command; `read_table` describes them."""
+
+    time: Column | None = None
+    dt: float | None = None
+    columns: str | Sequence[Column] | None = None
+    inputs: str | Sequence[Column] | None = None
+    run: Column | None = None
+    names: str | Sequence[str] | None = None
+    header: int | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    na: str | Sequence[str] = ()
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    timezone: str | None = None
+    sort: bool = False
+    encoding: str | None = None
+    sheet: Column | None = None
+
+    def __post_init__(self) -> None:
+        if self.time is not None and self.dt is not None:
+            raise InputError("--time and --dt both set the times. Pass one of them.")
+        if self.dt is not None and not 0 < self.dt < float("inf"):
+            raise InputError(f"--dt must be a positive number, not {self.dt}.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.header is not None and self.header < 0:
+            raise InputError(f"--header must be a line number, or 0 for none, not {self.header}.")
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split "time (days)" into "time" and "days". The unit is empty if there is none."""
+    match = _UNIT.search(name)
+    if match is None or match.start() == 0:
+        return name, ""
+    return name[: match.start()], match[1].strip()
+
+
+def fold(name: str) -> str:
+    """The form in which names are compared: without case, width or runs of spaces."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _matches(wanted: Column, names: Sequence[str]) -> list[int]:
+    """The positions that `wanted` fits, by the strictest comparison that finds any."""
+    if isinstance(wanted, str):
+        folded = fold(wanted)
+        for fits in (
+            [name == wanted.strip() for name in names],
+            [fold(name) == folded for name in names],
+            [fold(split_unit(name)[0]) == folded for name in names],
+        ):
+            if any(fits):
+                return [position for position, fit in enumerate(fits) if fit]
+        if not folded.isdecimal():
+            return []
+    return [int(wanted) - 1] if 1 <= int(wanted) <= len(names) else []
+
+
+def find_name(wanted: Column, names: Sequence[str], option: str, noun: str = "column") -> int:
+    """The position of the column that `option` asks for, whatever its case, unit given or not."""
+    found = _matches(wanted, names)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(
+            f"{option} {wanted!r} fits {quoted([names[position] for position in found])}. "
+            "Give the exact name, or the position counted from 1."
+        )
+    by_stem = {fold(split_unit(name)[0]): name for name in names}
+    nearest = difflib.get_close_matches(fold(str(wanted)), by_stem, n=1)
+    guess = f" Did you mean {by_stem[nearest[0]]!r}?" if nearest else ""
+    raise InputError(
+        f"{option}: there is no {noun} {wanted!r}.{guess} The {noun}s are {quoted(names)}."
+    )
+
+
+def find_names(
+    wanted: str | Sequence[Column] | None, names: Sequence[str], option: str
+) -> list[int]:
+    """The positions of a list of columns. In a string, commas part them or belong to a name."""
+    if not isinstance(wanted, str):
+        return [find_name(column, names, option) for column in wanted or ()]
+    pieces, positions = wanted.split(","), []
+    while pieces:
+        longest_first = range(len(pieces), 1, -1)
+        count = next((n for n in longest_first if _matches(",".join(pieces[:n]), names)), 1)
+        positions.append(find_name(",".join(pieces[:count]).strip(), names, option))
+        pieces = pieces[count:]
+    return positions
+
+
+def quoted(names: Sequence[str], most: int = 12) -> str:
+    """Names for a message, cut short if there are many."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(name) for name in names[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 row" or "1,024 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
