@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lanolem.arrays import Bools, Floats
-from lanolem.compiled import kernel, routine
+from lanolem.compiled import kernel, scalar_kernel, scalar_routine
 from lanolem.inference.measurement import PIVOT_FLOOR, Sensors, condition, read_row
 from lanolem.inference.motion import Dynamics, Workspace, add_symmetric, advance, multiply
 
@@ -51,7 +51,7 @@ class Record(NamedTuple):
     """Where the filter fell back on the prior within a run."""
 
 
-@routine
+@scalar_routine
 def _cholesky(matrix: Floats, factor: Floats) -> None:
     """The lower factor, with the reciprocals of its diagonal. Lost directions get 0 there."""
     for i in range(len(matrix)):
@@ -65,7 +65,7 @@ def _cholesky(matrix: Floats, factor: Floats) -> None:
                 factor[i, i] = 1 / np.sqrt(total) if total > PIVOT_FLOOR * matrix[i, i] else 0.0
 
 
-@routine
+@scalar_routine
 def _squared_distance(cov: Floats, deviation: Floats, factor: Floats) -> float:
     """deviationᵀ cov⁻¹ deviation. It overwrites `deviation`."""
     _cholesky(cov, factor)
@@ -78,7 +78,7 @@ def _squared_distance(cov: Floats, deviation: Floats, factor: Floats) -> float:
     return distance
 
 
-@routine
+@scalar_routine
 def _store_gain(belief: Belief, record: Record, row: int) -> None:
     """The smoother's gain J = P Fᵀ P̂⁻¹, and P − J P̂ Jᵀ, both by way of W = P Fᵀ L⁻ᵀ."""
     factor, gains, covs = belief.factor, record.gains, record.covs
@@ -105,7 +105,7 @@ def _store_gain(belief: Belief, record: Record, row: int) -> None:
             gains[row, i, j] = total * factor[j, j]
 
 
-@routine
+@scalar_routine
 def _is_plausible(belief: Belief, scale: Floats, bounded: bool, in_gap: bool) -> bool:
     """Whether the prediction is finite and, if `bounded`, still says more than the prior."""
     for i in range(len(scale)):
@@ -121,7 +121,7 @@ def _is_plausible(belief: Belief, scale: Floats, bounded: bool, in_gap: bool) ->
     return True
 
 
-@routine
+@scalar_routine
 def _slack_needed(belief: Belief, sensors: Sensors, cell: int, variance: float) -> float:
     """The share of the prior's variances that would explain a cell's run of one-sided errors."""
     explained = 0.0
@@ -132,7 +132,7 @@ def _slack_needed(belief: Belief, sensors: Sensors, cell: int, variance: float) 
     return needed / max(explained, needed)
 
 
-@kernel
+@scalar_kernel
 def forward(
     dynamics: Dynamics,
     work: Workspace,

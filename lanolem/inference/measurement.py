@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lanolem.arrays import Bools, Floats
-from lanolem.compiled import routine
+from lanolem.compiled import kernel, scalar_routine
 
 # A pivot below this share of its diagonal entry is rounding error.
 PIVOT_FLOOR = 1e-14
@@ -47,7 +47,7 @@ def sensors(loadings: Floats, offset: Floats, noise_cov: Floats) -> Sensors:
     )
 
 
-@routine
+@kernel
 def _factorise(sensors: Sensors, first: int) -> None:
     """Redo L, D and L⁻¹ C from cell `first` on. Those before it are unchanged."""
     factor, rows, variances = sensors.factor, sensors.rows, sensors.variances
@@ -75,7 +75,7 @@ def _factorise(sensors: Sensors, first: int) -> None:
         variances[i] = max(pivot, PIVOT_FLOOR * sensors.noise_cov[i, i])
 
 
-@routine
+@scalar_routine
 def read_row(sensors: Sensors, values: Floats, row: int) -> bool:
     """Set `seen` and the independent readings for a row. Return whether any cell is measured."""
     d = values.shape[1]
@@ -99,7 +99,7 @@ def read_row(sensors: Sensors, values: Floats, row: int) -> bool:
     return any_seen
 
 
-@routine
+@scalar_routine
 def condition(sensors: Sensors, cell: int, mean: Floats, cov: Floats) -> tuple[float, float]:
     """Update the state in place with one cell. Return the innovation and its variance."""
     k = len(mean)

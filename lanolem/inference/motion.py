@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lanolem.arrays import Floats
-from lanolem.compiled import inline, kernel, routine
+from lanolem.compiled import scalar_kernel, scalar_routine
 from lanolem.polynomial import SparseSystem
 
 # Largest sub-step × fastest rate. The state's error control is blind near a fixed point, and
@@ -61,7 +61,7 @@ def workspace(dynamics: Dynamics, n_inputs: int) -> Workspace:
     return Workspace(*vectors, *np.zeros((5, k, k)))
 
 
-@inline
+@scalar_routine
 def _evaluate(system: SparseSystem, work: Workspace, n_outputs: int) -> None:
     recipe, starts, sources, weights = system
     monomials = work.monomials
@@ -76,7 +76,7 @@ def _evaluate(system: SparseSystem, work: Workspace, n_outputs: int) -> None:
         work.field[output] = total
 
 
-@routine
+@scalar_routine
 def multiply(left: Floats, right: Floats, out: Floats) -> None:
     """out = left @ right, for small square matrices."""
     k = len(out)
@@ -88,7 +88,7 @@ def multiply(left: Floats, right: Floats, out: Floats) -> None:
             out[i, j] = total
 
 
-@routine
+@scalar_routine
 def add_symmetric(base: Floats, left: Floats, right: Floats, out: Floats) -> None:
     """out = base + left @ right.T, for a result that is known to be symmetric."""
     k = len(out)
@@ -101,7 +101,7 @@ def add_symmetric(base: Floats, left: Floats, right: Floats, out: Floats) -> Non
             out[j, i] = total
 
 
-@routine
+@scalar_routine
 def _append_substep(dynamics: Dynamics, work: Workspace, length: float, first: bool) -> None:
     """Extend the move's Jacobian and noise by the sub-step whose Jacobian is Φ.
 
@@ -123,7 +123,7 @@ def _append_substep(dynamics: Dynamics, work: Workspace, length: float, first: b
         add_symmetric(work.noise, work.product, work.substep, work.noise)
 
 
-@routine
+@scalar_routine
 def _iterate_map(
     dynamics: Dynamics,
     work: Workspace,
@@ -154,7 +154,7 @@ def _iterate_map(
     return True
 
 
-@routine
+@scalar_routine
 def _tangent_stage(work: Workspace, stage: int, length: float) -> None:
     """Differentiate a Runge-Kutta stage: K = J (I + c h K_before), and Φ = I + h Σ b K."""
     k = len(work.tangent)
@@ -173,7 +173,7 @@ def _tangent_stage(work: Workspace, stage: int, length: float) -> None:
             work.substep[i, j] = so_far + share * work.product[i, j]
 
 
-@routine
+@scalar_routine
 def _try_substep(
     dynamics: Dynamics,
     work: Workspace,
@@ -221,7 +221,7 @@ def _try_substep(
     return stiffness if stiffness > excess else excess
 
 
-@routine
+@scalar_routine
 def _integrate_flow(
     dynamics: Dynamics,
     work: Workspace,
@@ -254,7 +254,7 @@ def _integrate_flow(
     return False
 
 
-@inline
+@scalar_routine
 def advance(
     dynamics: Dynamics,
     work: Workspace,
@@ -274,7 +274,7 @@ def advance(
     return _iterate_map(dynamics, work, state, inputs, row, duration, linearise)
 
 
-@kernel
+@scalar_kernel
 def free_run(
     dynamics: Dynamics,
     work: Workspace,
