@@ -78,7 +78,7 @@ properties:
   warm_workers: {type: boolean}
   datasets:
     type: object
-    propertyNames: &name
+    propertyNames:
       type: string
       pattern: ^[A-Za-z0-9][A-Za-z0-9_-]*$
       description: A name becomes a folder, so use letters, digits, _ and -.
@@ -88,18 +88,29 @@ properties:
       additionalProperties: false
       properties:
         path: {type: string}
-        time: {type: string}
+        time: &column {type: [string, integer]}
         dt: {type: number, exclusiveMinimum: 0}
-        columns: &texts {type: array, minItems: 1, items: {type: string}}
-        run: {type: string}
-        inputs: *texts
+        columns: &columns {type: array, minItems: 1, items: *column}
+        run: *column
+        inputs: *columns
         states:
           anyOf: [*count, {const: auto}]
           description: Give a number of states, or auto.
         degree: *degree
         max_terms: *count
-        known: *texts
+        known: &texts {type: array, items: {type: string}}
         holdout: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+        names: *texts
+        header: {type: integer, minimum: 0}
+        separator: {type: string}
+        decimal: {enum: [".", ","]}
+        na: *texts
+        dayfirst: {type: boolean}
+        date_format: {type: string}
+        timezone: {type: string}
+        sort: {type: boolean}
+        encoding: {type: string}
+        sheet: *column
   mlflow:
     type: object
     additionalProperties: false

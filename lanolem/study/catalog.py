@@ -1,5 +1,6 @@
 """The methods of the study, and the comparisons that it draws among them."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -32,5 +33,20 @@ COMPARISONS = {
     "all": tuple(name for name in METHODS if name != ORACLE),
 }
 
+ERRORS = {
+    "coefficient_error": "Coefficient error",
+    "coefficient_error_as_published": "Coefficient error as published",
+    "mse": "Prediction error",
+    "mse_clean": "Prediction error, noise-free",
+    "mse_filtered": "Prediction error, same filter",
+}
+
 # The value of the `sampling` column for a user's own file, whose name is then the `system`.
 FILE = "file"
+
+
+def comparisons_among(present: Iterable[str]) -> dict[str, list[str]]:
+    """Each comparison that has at least two of these methods, cut down to them."""
+    have = set(present)
+    cut = {name: [m for m in methods if m in have] for name, methods in COMPARISONS.items()}
+    return {name: methods for name, methods in cut.items() if len(methods) > 1}

@@ -14,6 +14,7 @@ from lanolem.study.metrics import score
 
 # Enough for any table, and few enough that rounding in the last bits changes no row.
 DIGITS = 6
+EQUATION_DIGITS = 4  # for reading; the file of the fit has them all
 
 
 def evaluate_fits(data: Dataset, fits: Mapping[str, Fit]) -> list[dict[str, Any]]:
@@ -43,7 +44,7 @@ def _describe(fit: Fit, data: Dataset) -> dict[str, Any]:
         **metrics,
         "mdl": fit.get("mdl"),
         "warnings": "\n".join(fit.get("warnings", ())),
-        "equations": "\n".join(as_text(fit["rates"], fit["powers"], names, DIGITS)),
+        "equations": "\n".join(as_text(fit["rates"], fit["powers"], names, EQUATION_DIGITS)),
     }
 
 

@@ -26,9 +26,16 @@ RESULTS = config["results"].rstrip("/")
 LOGS = f"{RESULTS}/logs"
 ENVIRONMENT = str(ROOT / "envs/lanolem.yaml")
 USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
-LAUNCH = session.prepare_jobs(
-    ROOT, "python" if USES_CONDA else sys.executable, config["warm_workers"]
-)
+PYTHON = "python" if USES_CONDA else sys.executable
+# Defines `launch SCRIPT[:VARIANT] ARGUMENT...`, which every rule's command calls.
+SHELL_SET_UP = session.prepare_jobs(ROOT, PYTHON, config["warm_workers"])
+shell.prefix(SHELL_SET_UP.replace("{", "{{").replace("}", "}}"))
+
+# Under its default limit of 100 jobs a second, Snakemake 9.27 gains a timer with every finished job,
+# and each wakes the scheduler every second for good: it soon fills a core. No option lifts the limit.
+RATE = workflow.scheduling_settings and workflow.scheduling_settings.max_jobs_per_timespan
+if RATE and (RATE.max_jobs, RATE.timespan) == (100, 1):
+    workflow.scheduling_settings.max_jobs_per_timespan = None
 
 # A case is the folder of one data set: SAMPLING/SYSTEM/NOISE/SEED, or file/NAME.
 GENERATED = expand(
@@ -40,13 +47,28 @@ GENERATED = expand(
 )
 CASES = GENERATED + [f"{FILE}/{name}" for name in config["datasets"]]
 FITTERS = list(dict.fromkeys(METHODS[method].fitter for method in config["methods"]))
+# The keys of a file's entry that describe its model, and the estimator's keyword for each.
+MODEL_KEYS = {
+    "states": "n_states",
+    "degree": "degree",
+    "max_terms": "max_terms",
+    "known": "known",
+}
+# A file's report comes from the recommended estimator, if the study has it.
+REPORTERS = [
+    option
+    for fitter, option in {"lanolem_ode": "ode", "lanolem": "em"}.items()
+    if fitter in FITTERS
+]
+REPORTS = [f"{RESULTS}/reports/{name}" for name in config["datasets"] if REPORTERS]
+LOGGED = session.logging_marker(RESULTS, config["mlflow"]["tracking_uri"])
 
 
 wildcard_constraints:
     sampling="period|fixed",
     system=r"\w+",
     name=r"[\w-]+",
-    fitter=r"\w+",
+    fitter="|".join(sorted({method.fitter for method in METHODS.values()})),
 
 
 onstart:
@@ -99,17 +121,18 @@ def data_recipe(wildcards):
     return json.dumps(case_key("/".join(wildcards)) | sizes)
 
 
+def reading_options(wildcards):
+    """What a file's entry says on reading it. The rest must not make its data stale."""
+    entry = config["datasets"][wildcards.name]
+    return json.dumps({k: v for k, v in entry.items() if k not in MODEL_KEYS}, sort_keys=True)
+
+
 def fit_settings(wildcards):
     """The config's settings for a fitter, with what a file's entry says on top."""
     entry = file_entry(wildcards.case)
     keywords = {
-        "lanolem": {"states": "n_states", "degree": "degree"},
-        "lanolem_ode": {
-            "states": "n_states",
-            "degree": "degree",
-            "max_terms": "max_terms",
-            "known": "known",
-        },
+        "lanolem_ode": MODEL_KEYS,
+        "lanolem": {key: MODEL_KEYS[key] for key in ("states", "degree")},
     }.get(wildcards.fitter, {"degree": "degrees"})
     own = {keywords[key]: value for key, value in entry.items() if key in keywords}
     if isinstance(own.get("degrees"), int):
@@ -121,6 +144,10 @@ def fit_settings(wildcards):
 def fit_code(fitter):
     truth = ["fitters.true_structure"] if fitter == ORACLE else []
     return code_of(f"fitters.{fitter}", *truth)
+
+
+def report_code():
+    return fingerprint("lanolem.cli.main", "lanolem.study.files.command_options")
 
 
 def fit_files(case):

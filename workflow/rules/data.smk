@@ -15,4 +15,24 @@ rule generate:
         recipe=data_recipe,
         code=lambda wildcards: code_of("generate.generate"),
     shell:
-        "{LAUNCH} generate:data {params.recipe:q} {output:q} &> {log:q}"
+        "launch generate:data {params.recipe:q} {output:q} &> {log:q}"
+
+
+rule read_file:
+    """A user's own file, with its last rows held out."""
+    input:
+        lambda wildcards: config["datasets"][wildcards.name]["path"],
+    output:
+        f"{RESULTS}/cases/{FILE}/{{name}}/data.npz",
+    log:
+        f"{LOGS}/read_file/{{name}}.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=per_attempt(2000),
+        runtime=per_attempt(5),
+    params:
+        options=reading_options,
+        code=lambda wildcards: code_of("files.read_file"),
+    shell:
+        "launch read_file {params.options:q} {output:q} &> {log:q}"

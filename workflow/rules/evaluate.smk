@@ -4,7 +4,7 @@ rule evaluate:
         data=f"{RESULTS}/cases/{{case}}/data.npz",
         fits=lambda wildcards: fit_files(wildcards.case),
     output:
-        f"{RESULTS}/cases/{{case}}/scores.rows.json",
+        f"{RESULTS}/cases/{{case}}/scores.json",
     log:
         f"{LOGS}/evaluate/{{case}}.log",
     group:
@@ -18,4 +18,4 @@ rule evaluate:
         key=lambda wildcards: json.dumps(case_key(wildcards.case)),
         code=lambda wildcards: code_of("evaluation.evaluate_fits"),
     shell:
-        "{LAUNCH} evaluate:scores {params.key:q} {output:q} {input:q} &> {log:q}"
+        "launch evaluate:scores {params.key:q} {output:q} {input:q} &> {log:q}"

@@ -19,19 +19,5 @@ rule fit:
         timeout=config["timeout"],
         code=lambda wildcards: fit_code(wildcards.fitter),
     shell:
-        "{LAUNCH} fit:{wildcards.fitter} {wildcards.fitter} {params.settings:q} "
+        "launch fit:{wildcards.fitter} {wildcards.fitter} {params.settings:q} "
         "{params.timeout} {threads} {input:q} {output:q} &> {log:q}"
-
-
-rule fits:
-    """Every fit, with no scores or tables."""
-    input:
-        [path for case in CASES for path in fit_files(case)],
-    localrule: True
-
-
-rule data:
-    """Every data set."""
-    input:
-        expand(f"{RESULTS}/cases/{{case}}/data.npz", case=CASES),
-    localrule: True

@@ -1,0 +1,74 @@
+# `make help` lists the targets. Each creates the environment first if it has to.
+PYTHON ?= python3
+VENV ?= .venv
+CORES ?= all
+PORT ?= 5000
+# Further options for Snakemake, such as ARGS="--profile profiles/slurm".
+ARGS ?=
+
+BIN := $(abspath $(VENV))/bin
+SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host $(ARGS)
+JOB := $(BIN)/python -P workflow/scripts/launch.py
+INSTALL := $(BIN)/pip install --quiet --constraint envs/requirements.txt --editable
+STORE := sqlite:///results/mlflow/mlflow.db
+PUBLISHED := results/published
+
+.PHONY: help quick study test lint ui browse cost publish tables prove-slurm prove-server pins
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
+
+quick: $(VENV)/.study ## run a small study of every method
+	$(SNAKEMAKE) --configfile config/quick.yaml
+	@echo "The results are in results/quick: runs.csv, tables/ and figures/. 'make ui' shows the runs."
+
+study: $(VENV)/.study ## run the full study
+	$(SNAKEMAKE)
+	@echo "The results are in results/study: runs.csv, tables/ and figures/. 'make ui' shows the runs."
+
+test: $(VENV)/.dev ## run the tests
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: $(VENV)/.dev ## check style, types and the workflow
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy lanolem workflow/scripts
+	$(BIN)/snakemake --lint
+
+ui: $(VENV)/.study ## serve the MLflow UI on loopback, and print the address of the runs
+	@$(BIN)/python -P workflow/scripts/ui.py --uri $(STORE) --port $(PORT)
+
+browse: $(VENV)/.study ## load the published runs into MLflow, without running the study
+	@$(JOB) log_runs $(STORE) published $(PUBLISHED)/runs.csv.gz
+
+cost: $(VENV)/.study ## total the CPU time of the full study so far
+	@$(JOB) cost results/study/logs
+
+publish: study ## finish both samplings, and write results/published and the tables in the docs
+	$(SNAKEMAKE) --configfile config/fixed.yaml
+	$(JOB) publish $(PUBLISHED) results/study results/fixed
+	$(MAKE) tables
+
+tables: $(VENV)/.study ## rebuild the published tables and figures from runs.csv.gz
+	$(JOB) rebuild $(PUBLISHED) $(wildcard README.md docs/*.md)
+
+prove-slurm: $(VENV)/.study ## run the quick study on a private one-node Slurm (as root)
+	PATH="$(BIN):$$PATH" workflow/proofs/slurm.sh $(ARGS)
+
+prove-server: $(VENV)/.study ## log to a real MLflow server that is stopped part-way
+	$(BIN)/python workflow/proofs/tracking_server.py
+
+pins: ## renew envs/ from the newest versions that pyproject.toml allows
+	$(PYTHON) envs/pin.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "LaNoLem needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.study: pyproject.toml envs/requirements.txt | $(BIN)/python
+	$(INSTALL) '.[study]'
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml envs/requirements.txt | $(BIN)/python
+	$(INSTALL) '.[study,dev]'
+	@touch $@ $(VENV)/.study

@@ -1,0 +1,7 @@
+"""Gather finished studies into the published file of runs, with a record of how they ran."""
+
+from lanolem.study.publish import publish
+
+
+def main(folder: str, *studies: str) -> None:
+    publish(studies, folder)

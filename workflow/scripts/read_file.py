@@ -1,0 +1,10 @@
+"""Turn a user's file into a data set."""
+
+import json
+
+from lanolem.study.dataset import write_dataset
+from lanolem.study.files import read_file
+
+
+def main(entry: str, output: str) -> None:
+    write_dataset(read_file(json.loads(entry)), output)

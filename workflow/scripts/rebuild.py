@@ -1,0 +1,7 @@
+"""Rebuild the published tables and figures, and their copies in the docs."""
+
+from lanolem.study.publish import rebuild
+
+
+def main(folder: str, *pages: str) -> None:
+    rebuild(folder, pages)

@@ -1,0 +1,16 @@
+"""Run `lanolem fit` on the whole of a user's file, for its report and its model."""
+
+import json
+import subprocess
+import sys
+
+from lanolem.errors import InputError
+from lanolem.study.files import command_options
+
+
+def main(settings: str, method: str, folder: str) -> None:
+    entry = json.loads(settings)
+    options = [*command_options(entry), f"--method={method}", "-o", folder]
+    command = [sys.executable, "-m", "lanolem", "fit", *options, "--", entry["path"]]
+    if subprocess.run(command, check=False).returncode:
+        raise InputError(f"lanolem fit failed on {entry['path']}, for the reason above.")
