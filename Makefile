@@ -3,11 +3,14 @@ PYTHON ?= python3
 VENV ?= .venv
 CORES ?= all
 PORT ?= 5000
-# Further options for Snakemake, such as ARGS="--profile profiles/slurm".
+# PROFILE=profiles/slurm runs a study on a cluster.
+PROFILE ?=
+# Further options for Snakemake, such as ARGS=--dry-run.
 ARGS ?=
 
 BIN := $(abspath $(VENV))/bin
-SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules host $(ARGS)
+WHERE := $(if $(PROFILE),--profile $(PROFILE),--cores $(CORES))
+SNAKEMAKE := $(BIN)/snakemake --quiet rules host $(WHERE) $(ARGS)
 JOB := $(BIN)/python -P workflow/scripts/launch.py
 INSTALL := $(BIN)/pip install --quiet --constraint envs/requirements.txt --editable
 STORE := sqlite:///results/mlflow/mlflow.db
@@ -53,7 +56,7 @@ tables: $(VENV)/.study ## rebuild the published tables and figures from runs.csv
 	$(JOB) rebuild $(PUBLISHED) $(wildcard README.md docs/*.md)
 
 prove-slurm: $(VENV)/.study ## run the quick study on a private one-node Slurm (as root)
-	PATH="$(BIN):$$PATH" workflow/proofs/slurm.sh $(ARGS)
+	PATH="$(BIN):$$PATH" bash workflow/proofs/slurm.sh $(ARGS)
 
 prove-server: $(VENV)/.study ## log to a real MLflow server that is stopped part-way
 	$(BIN)/python workflow/proofs/tracking_server.py

@@ -7,7 +7,7 @@ rule fit:
     log:
         f"{LOGS}/fit/{{fitter}}/{{case}}.log",
     group:
-        "fit"
+        lambda wildcards: f"fit_{wildcards.fitter}"  # one warm worker serves a whole submission
     conda:
         ENVIRONMENT
     threads: 1

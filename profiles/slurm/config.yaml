@@ -1,0 +1,20 @@
+# Add your site's account and partition: see docs/cluster.md.
+executor: slurm
+jobs: 300
+cores: 1  # of one submission, which runs its group's jobs one after another
+local-cores: 2
+retries: 2  # each asks for twice the memory and time
+latency-wait: 60
+
+# Jobs to a submission. A submission spends about 10 s starting, so each gets about 30 s of work,
+# and the full study is under 300 submissions.
+group-components:
+  - generate=100
+  - fit_stlsq=100
+  - fit_ssr=100
+  - fit_miosr=100
+  - fit_weak=70
+  - fit_lanolem=20
+  - fit_lanolem_ode=20
+  - fit_oracle=50
+  - evaluate=100
