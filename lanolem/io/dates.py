@@ -145,6 +145,13 @@ def is_date(cell: str) -> bool:
     return any(_parse_day(day, order) for order in ("dmy", "mdy", "ymd"))
 
 
+def clock_text(duration: dt.timedelta) -> str:
+    """A duration as `read_clock` reads it, such as 26:05:00.25."""
+    minutes, seconds = divmod(round(duration.total_seconds(), 6), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    return f"{hours}:{minutes:02}:{seconds:09.6f}".rstrip("0").removesuffix(".")
+
+
 def read_clock(grid: Grid, column: int) -> pd.TimedeltaIndex:
     """A column of times of day, or of a stopwatch, as the time since 0:00."""
     elapsed, _ = _clock_parts(grid, column, grid.columns[column].tolist())

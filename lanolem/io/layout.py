@@ -321,7 +321,8 @@ def _check_ragged(grid: Grid, ragged: dict[int, list[str]], header: Row | None) 
 
 
 def _clean(name: str) -> str:
-    words = unicodedata.normalize("NFC", name).split()
+    # An apostrophe only keeps a spreadsheet from running the name as a formula.
+    words = unicodedata.normalize("NFC", re.sub(r"^'(?=[=+@-])", "", name)).split()
     return "".join(letter for letter in " ".join(words) if unicodedata.category(letter) != "Cc")
 
 

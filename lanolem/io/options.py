@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -107,6 +107,13 @@ def find_names(
         positions.append(find_name(",".join(pieces[:count]).strip(), names, option))
         pieces = pieces[count:]
     return positions
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """`name`, with underscores added until it is not taken."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def quoted(names: Sequence[str], most: int = 12) -> str:

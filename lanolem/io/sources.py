@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from lanolem.errors import InputError
+from lanolem.io.dates import clock_text
 from lanolem.io.decoding import decode
 from lanolem.io.delimited import read_delimited
 from lanolem.io.grid import TEXT, Grid, check_size, positional_names
 from lanolem.io.layout import Row, build_grid
-from lanolem.io.options import ReadOptions, counted, find_name, quoted
+from lanolem.io.options import ReadOptions, counted, find_name, free_name, quoted
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -67,9 +68,7 @@ def _settle_names(grid: Grid, options: ReadOptions) -> None:
         name = grid.names[column]
         if name and name not in grid.names[:column]:
             continue
-        unique = f"{name} {column + 1}" if name else fallback
-        while unique in taken:
-            unique += "_"
+        unique = free_name(f"{name} {column + 1}" if name else fallback, taken)
         if name:
             grid.notes.append(
                 f"Column {column + 1} repeats the name {name!r}, so it is {unique!r}."
@@ -176,8 +175,7 @@ def _as_text(value: object) -> str:
         # An exponent keeps a stored 1.234 from being taken for thousands.
         return text + "e0" if len(text.partition(".")[2]) == 3 and "e" not in text else text
     if isinstance(value, dt.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{int(minutes // 60)}:{int(minutes % 60):02}:{seconds:09.6f}"
+        return clock_text(value)
     if isinstance(value, dt.datetime) and value.time() == dt.time():
         return value.date().isoformat()
     return str(value)

@@ -1,0 +1,5 @@
+"""`python -m lanolem` is the `lanolem` command."""
+
+from lanolem.cli import main
+
+main()

@@ -1,0 +1,158 @@
+"""The `lanolem` command. Only click loads until there is work to do, so that --help is quick."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lanolem import __version__
+from lanolem.cli.options import Command, column_options, format_options, model_options
+from lanolem.errors import FitError, InputError
+from lanolem.progress import announce_compiling
+
+_FILE = click.Path(path_type=Path, readable=False)
+_table_output = click.option(
+    "-o", "--output", type=_FILE, metavar="FILE",
+    help="Write to this .csv, .tsv or .xlsx file, not to standard output.",
+)  # fmt: skip
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    """Turns what can go wrong in any command into one message and an exit status."""
+
+    command_class = Command
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        announce_compiling()
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(str(error)) from None
+        except FitError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            message = "Out of memory. Use fewer rows or columns, or lower --states or --degree."
+            raise click.ClickException(message) from None
+        except BrokenPipeError:
+            raise  # click ends quietly, as a command before `| head` should
+        except OSError as error:
+            raise click.ClickException(f"Cannot write the output: {error}") from None
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. Earlier outputs are unchanged.", err=True)
+            ctx.exit(128 + signal.SIGINT)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="lanolem")
+def cli() -> None:
+    """Find the equations behind a noisy, gappy time series.
+
+    \b
+    lanolem fit data.csv -o out
+    lanolem forecast out/model.json --steps 50
+    lanolem impute data.csv -o filled.csv
+    """
+
+
+@cli.command()
+@click.argument("file", type=_FILE)
+@click.option(
+    "-o", "--output", type=_FILE, metavar="DIR",
+    help="Write model.json, smoothed.csv and report.html to this folder.",
+)  # fmt: skip
+@column_options
+@model_options
+@format_options
+def fit(file: Path, output: Path | None, **options: Any) -> None:
+    """Print the equations of a table, and write a report.
+
+    FILE is a CSV, TSV, whitespace, xlsx or npy table with a row for each time. Cells may be
+    missing and steps may be uneven.
+
+    \b
+    lanolem fit counts.csv -o out
+    lanolem fit circuit.txt -o out --dt 0.01 --states 3
+    lanolem fit swing.xlsx -o out --inputs force --known "x' = v"
+    """
+    from lanolem.cli.fitting import run_fit
+
+    run_fit(file, output, options)
+
+
+@cli.command()
+@click.argument("model", type=_FILE)
+@click.option(
+    "--steps", type=click.IntRange(min=1), metavar="N",
+    help="How many steps ahead. With --inputs, by default as far as they go.",
+)  # fmt: skip
+@click.option(
+    "--inputs", type=_FILE, metavar="FILE",
+    help="A table of the inputs' future values, if the model has inputs.",
+)  # fmt: skip
+@click.option(
+    "--level", type=click.FloatRange(0, 1, min_open=True, max_open=True), default=0.95,
+    show_default=True, metavar="SHARE", help="The share of new measurements that the band holds.",
+)  # fmt: skip
+@_table_output
+@format_options
+def forecast(
+    model: Path,
+    steps: int | None,
+    inputs: Path | None,
+    level: float,
+    output: Path | None,
+    **options: Any,
+) -> None:
+    """Continue the fitted table's times or dates, with bands.
+
+    MODEL is the model.json that `lanolem fit` wrote, or its folder. For each column NAME, the
+    output has NAME, NAME_lower and NAME_upper.
+
+    \b
+    lanolem forecast out/model.json --steps 50 -o forecast.csv
+    lanolem forecast out/model.json --inputs plan.csv
+    """
+    if steps is None and inputs is None:
+        raise click.UsageError("Missing option '--steps'.")
+    from lanolem.cli.forecasting import run_forecast
+
+    run_forecast(model, steps, inputs, level, output, options)
+
+
+@cli.command()
+@click.argument("file", type=_FILE)
+@_table_output
+@click.option("--add-rows", is_flag=True, help="Also fill the steps that have no row in FILE.")
+@column_options
+@model_options
+@format_options
+def impute(file: Path, output: Path | None, add_rows: bool, **options: Any) -> None:
+    """Fill a table's missing cells from its equations.
+
+    Measured values stay as they are. For each modelled column NAME, the output adds NAME_filled,
+    which is 1 where a cell was filled, and NAME_std, that cell's standard deviation.
+
+    \b
+    lanolem impute counts.csv -o filled.csv
+    """
+    from lanolem.cli.fitting import run_impute
+
+    run_impute(file, output, add_rows, options)
+
+
+def main() -> None:
+    # A name must not end the run on a terminal that lacks one of its letters.
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Ending by an exception lets half-written files be removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    cli(prog_name="lanolem")

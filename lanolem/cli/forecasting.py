@@ -1,0 +1,92 @@
+"""The `forecast` command."""
+
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from lanolem import limits
+from lanolem.arrays import Floats
+from lanolem.cli.output import check_table_target, deliver, plain_warnings, say
+from lanolem.errors import InputError
+from lanolem.estimator import Estimator
+from lanolem.io.dataset import check_inputs
+from lanolem.io.model_file import load
+from lanolem.io.options import ReadOptions, counted, free_name, quoted
+from lanolem.io.table import load_table
+from lanolem.io.writing import assemble, tidy_times
+
+# Times that were printed with few digits may miss a step by this share of it.
+_TIME_SLACK = 0.04
+
+
+def run_forecast(
+    path: Path,
+    steps: int | None,
+    inputs_file: Path | None,
+    level: float,
+    target: Path | None,
+    options: dict[str, Any],
+) -> None:
+    path = path / "model.json" if path.is_dir() else path
+    check_table_target(target, [path, inputs_file] if inputs_file else [path])
+    estimator = load(path)
+    layout = estimator._layout
+    if layout.input_names and inputs_file is None:
+        raise InputError(
+            f"The model is driven by the inputs {quoted(layout.input_names)}. "
+            "Pass a table of their future values with --inputs FILE."
+        )
+    if inputs_file is not None and not layout.input_names:
+        raise InputError("--inputs was given, but the model was fitted without inputs.")
+    inputs = _future_inputs(estimator, inputs_file, steps, options) if inputs_file else None
+    with plain_warnings():
+        future = estimator.forecast(steps or 0 if inputs is None else len(inputs), inputs)
+    reach = NormalDist().inv_cdf((1 + level) / 2) * future.measurement_std
+    times = tidy_times(future.times) if layout.clock.kind == "number" else future.times
+    columns = [(free_name(layout.clock.name, layout.names), times)]
+    columns += zip(layout.names, future.mean.T, strict=True)
+    for name, mean, half in zip(layout.names, future.mean.T, reach.T, strict=True):
+        columns += [(f"{name}_lower", mean - half), (f"{name}_upper", mean + half)]
+    deliver(assemble(columns), target)
+
+
+def _future_inputs(
+    estimator: Estimator, path: Path, steps: int | None, options: dict[str, Any]
+) -> Floats:
+    """The inputs at each forecast step: by time if the file has times, else row by row."""
+    names, clock = estimator._layout.input_names, estimator._layout.clock
+    table = load_table(path, ReadOptions(inputs=names, columns=(), **options))
+    for note in table.notes:
+        say(note, "Note: ")
+    try:
+        check_inputs(table.inputs, table)
+        known = table.inputs.to_numpy()
+        if not table.has_time_column:
+            if steps is not None and len(known) < steps:
+                raise InputError(f"it has {counted(len(known), 'row')}, but --steps is {steps}.")
+            return known[:steps]
+        return _at_steps(estimator, clock.to_numbers(table.inputs.index), known, steps)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _at_steps(estimator: Estimator, times: Floats, known: Floats, steps: int | None) -> Floats:
+    model, clock = estimator._result.model, estimator._layout.clock
+    start = estimator._state.last_state.time
+    offsets = (times - start) / model.step
+    steps = steps or max(1, int(offsets[-1] + _TIME_SLACK))
+    if offsets[0] > 1 + _TIME_SLACK or offsets[-1] < steps - _TIME_SLACK:
+        raise InputError(
+            f"its times run from {clock.describe(times[0])} to {clock.describe(times[-1])}, but "
+            f"the forecast needs inputs from {clock.describe(start + model.step)} to "
+            f"{clock.describe(start + steps * model.step)}. To use its rows in order, one a step, "
+            "remove its time column."
+        )
+    limits.check_table(steps, known.shape[1])
+    offsets = np.where(np.abs(offsets - offsets.round()) <= 1e-6, offsets.round(), offsets)
+    wanted = np.arange(1, steps + 1)
+    if model.kind == "map":
+        return known[np.searchsorted(offsets, wanted + _TIME_SLACK, side="right") - 1]
+    return np.column_stack([np.interp(wanted, offsets, column) for column in known.T])

@@ -1,0 +1,109 @@
+"""The options that several commands share, listed in sections in the help."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+MODEL_OPTIONS = ("method", "states", "degree", "max_terms", "known", "jobs")
+
+
+class _Option(click.Option):
+    def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.section = section
+
+
+class Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                sections.setdefault(getattr(option, "section", "Options"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=22)
+
+
+def _section(title: str, options: dict[str, dict[str, Any]]) -> _Decorator:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for flag, settings in reversed(options.items()):
+            command = click.option(flag, cls=_Option, section=title, **settings)(command)
+        return command
+
+    return decorate
+
+
+def _option(metavar: str, text: str, **settings: Any) -> dict[str, Any]:
+    return {"metavar": metavar, "help": text, **settings}
+
+
+def _states(value: str) -> int | str:
+    if value.lower() == "auto":
+        return "auto"
+    if not value.isdecimal() or int(value) < 1:
+        raise ValueError(f"{value!r} is neither 'auto' nor a whole number of at least 1.")
+    return int(value)
+
+
+def _degrees(value: str) -> int | tuple[int, ...]:
+    if not all(part.strip().isdecimal() and int(part) >= 1 for part in value.split(",")):
+        raise ValueError(f"{value!r} is not a whole number of at least 1, or a list such as 2,3.")
+    return tuple(map(int, value.split(","))) if "," in value else int(value)
+
+
+column_options = _section(
+    "Columns (by name in any case, or by position from 1)",
+    {
+        "--time": _option("COL", "The column of times or dates. By default it is found."),
+        "--dt": _option("STEP", "The time between rows, in place of a time column.", type=float),
+        "--columns": _option("A,B", "The columns to model. By default, all that hold numbers."),
+        "--run": _option("COL", "The column that tells separate runs apart."),
+        "--inputs": _option("U,V", "Known inputs: they drive the system and are not modelled."),
+    },
+)
+
+model_options = _section(
+    "Model",
+    {
+        "--method": _option(
+            "ode|em",
+            "ode (the default) finds differential equations. em is the paper's one-step model.",
+            type=click.Choice(["ode", "em"], case_sensitive=False),
+            default="ode",
+        ),
+        "--states": _option(
+            "K|auto",
+            "The number of states; by default one for each column. With fewer, the columns share "
+            "them. With more, the rest are hidden.",
+            type=_states,
+        ),
+        "--degree": _option("N", "The polynomial degree. By default it is chosen.", type=_degrees),
+        "--max-terms": _option("N", "The most terms in all equations.", type=click.IntRange(min=1)),
+        "--known": _option(
+            "FACT",
+            'What you know, such as "x\' = v", "v\' has x^3", "v\' lacks 1", "v\'[v] < 0" or '
+            '"noise[x] = 0.1". Repeat it for each fact.',
+            multiple=True,
+        ),
+        "--jobs": _option("N", "Threads, or -1 for all cores. The result is the same.", type=int),
+    },
+)
+
+format_options = _section(
+    "File format (found from the content; a message says when one is needed)",
+    {
+        "--names": _option("A,B,C", "A name for every column, in place of the header."),
+        "--header": _option("LINE", "The header's line, or 0 for none.", type=int),
+        "--separator": _option("CHAR", "What parts the cells: one character, tab or space."),
+        "--decimal": _option(".|,", "The decimal mark."),
+        "--na": _option("WORD", "A word or number for a missing cell. Repeatable.", multiple=True),
+        "--dayfirst/--monthfirst": {"help": "How to read 01/02/2024.", "default": None},
+        "--date-format": _option("FORMAT", "The dates' strptime pattern, such as %y-%m-%d."),
+        "--timezone": _option("ZONE", "The zone of local times, such as Europe/Paris."),
+        "--sort": {"help": "Sort rows whose times are out of order.", "is_flag": True},
+        "--encoding": _option("NAME", "The text's encoding, such as cp1251."),
+        "--sheet": _option("NAME", "The workbook's sheet."),
+    },
+)

@@ -1,0 +1,87 @@
+"""Write tables that a spreadsheet opens safely and `read_table` reads back."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lanolem.arrays import Floats, Ints
+from lanolem.errors import InputError
+from lanolem.io.dates import clock_text
+from lanolem.io.numbers import is_missing, is_number
+from lanolem.io.options import free_name
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_TIME_DIGITS = 12  # a step is known to 13
+_XLSX_ROWS = 1_048_575
+
+
+def assemble(columns: Iterable[tuple[str, Any]]) -> pd.DataFrame:
+    """A frame of these columns, where no column replaces an earlier one of the same name."""
+    frame: dict[str, Any] = {}
+    for name, cells in columns:
+        is_duration = isinstance(cells, pd.TimedeltaIndex)
+        frame[free_name(name, frame)] = [clock_text(t) for t in cells] if is_duration else cells
+    return pd.DataFrame(frame)
+
+
+def tidy_times(times: Floats) -> Floats | Ints:
+    """Computed times without their rounding error: 0.3 and 1921, not 0.30000000000000004."""
+    digits = _TIME_DIGITS - int(np.log10(max(np.abs(times).max(), 1e-290)))
+    rounded = np.round(times, digits)
+    whole = (rounded == np.round(rounded)).all() and np.abs(rounded).max() < 2**53
+    return rounded.astype(np.int64) if whole else rounded
+
+
+def write_table(frame: pd.DataFrame, path: Path | None) -> None:
+    """Write CSV, or TSV or xlsx if the suffix says so. Without a path, to standard output."""
+    suffix = path.suffix.lower() if path else ""
+    if path and suffix == ".xlsx":
+        _write_xlsx(frame, path)
+        return
+    texts = [name for name, cells in frame.items() if cells.dtype.kind == "O"]
+    frame = frame.assign(**{str(name): frame[name].map(_inert) for name in texts})
+    frame.columns = pd.Index([_inert(name) for name in frame.columns])
+    # Without a mark, Excel reads UTF-8 as a local code page.
+    plain = all(str(cell).isascii() for cell in frame.columns)
+    frame.to_csv(
+        path or sys.stdout.buffer,
+        sep="\t" if suffix == ".tsv" else ",",
+        index=False,
+        lineterminator="\n",
+        encoding="utf-8" if plain or not path else "utf-8-sig",
+    )
+
+
+def _inert(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    risky = isinstance(cell, str) and cell.startswith(_FORMULA_STARTS)
+    return "'" + cell if risky and not (is_number(cell) or is_missing(cell)) else cell
+
+
+def _write_xlsx(frame: pd.DataFrame, path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if len(frame) > _XLSX_ROWS:
+        raise InputError(f"A workbook holds {_XLSX_ROWS:,} rows, not {len(frame):,}. Write a CSV.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("data")
+
+    def stored(value: Any) -> Any:
+        if isinstance(value, pd.Timestamp) and value.tz is not None:
+            value = value.isoformat()  # a workbook's dates have no zone
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
+        cell.data_type = "s"
+        return cell
+
+    sheet.append([stored(name) for name in frame.columns])
+    for row in frame.itertuples(index=False):
+        sheet.append([stored(value) for value in row])
+    book.save(path)

@@ -1,0 +1,325 @@
+"""Draw each plot on given axes. `lanolem.plots` and the report both come here."""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import SymLogNorm
+
+from lanolem.arrays import Floats, Ints
+from lanolem.clock import Clock
+from lanolem.equations import format_number
+from lanolem.estimator import Estimator
+from lanolem.model import Estimate
+from lanolem.polynomial import evaluate
+from lanolem.report.view import View, short_names
+from lanolem.series import Series
+
+# Told apart with any common form of colour blindness.
+COLOURS = ("#1f63b5", "#d1570f", "#12876a", "#a8428f", "#b08a00", "#3d9fd6", "#6b4fbb", "#555555")
+DATA, FORECAST, GAP, RULE = "#58616e", COLOURS[1], "#f3ead3", "#9aa3ae"
+BAND = NormalDist().inv_cdf(0.975)
+
+MOST_POINTS = 4_000  # several for each pixel across
+_GAP_STEPS = 3.5  # a stretch with no value counts as a gap from three missing rows on
+_MOST_GAPS = 300
+_MOST_TERMS = 30
+_LABEL_LENGTH = 22
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def plain(name: str, length: int = _LABEL_LENGTH) -> str:
+    """A name as a label: cut short, and safe from matplotlib's maths mode and legend rules."""
+    short = name if len(name) <= length else name[: length - 1] + "…"
+    return ("\u200b" if short.startswith("_") else "") + short.replace("$", r"\$")
+
+
+def term_labels(powers: Ints, names: Sequence[str]) -> list[str]:
+    return [
+        "·".join(
+            name + (str(exponent).translate(_SUPERSCRIPTS) if exponent > 1 else "")
+            for name, exponent in zip(names, power, strict=True)
+            if exponent
+        )
+        or "1"
+        for power in powers.tolist()
+    ]
+
+
+def _time_axis(ax: Axes, clock: Clock) -> None:
+    if clock.kind in ("date", "period"):
+        ax.xaxis_date()
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    else:
+        ax.set_xlabel(plain(clock.name + (f" ({clock.unit}s)" if clock.unit else ""), 40))
+    ax.margins(x=0.01)
+
+
+def _positions(clock: Clock, times: Floats) -> Floats:
+    """Times as the axis counts them."""
+    if clock.kind not in ("date", "period"):
+        return times
+    labels = clock.to_labels(times)
+    labels = labels.to_timestamp() if clock.kind == "period" else labels.tz_localize(None)
+    return dates.date2num(labels.to_numpy())
+
+
+def _end_to_end(series: Series, step: float) -> Floats:
+    """Times that go on through all runs, so that the runs stand side by side."""
+    if len(series.bounds) == 2:
+        return series.times
+    return np.cumsum(np.nan_to_num(series.intervals, nan=2 * step)) - 2 * step
+
+
+def _extremes(values: Floats) -> Ints:
+    """Few enough rows to draw: of a long record, the lowest and highest of each stretch."""
+    rows = np.flatnonzero(~np.isnan(values))
+    if len(rows) <= MOST_POINTS:
+        return rows
+    size = 2 * len(rows) // MOST_POINTS + 1
+    stretches = np.pad(rows, (0, -len(rows) % size), mode="edge").reshape(-1, size)
+    picks = np.c_[values[stretches].argmin(axis=1), values[stretches].argmax(axis=1)]
+    return np.unique(np.take_along_axis(stretches, picks, axis=1))
+
+
+def _breaks(series: Series, rows: Ints) -> Ints:
+    """Where among `rows` a new run starts, and so a line must break."""
+    return np.flatnonzero(np.diff(np.searchsorted(series.bounds, rows, side="right"))) + 1
+
+
+def _dots(ax: Axes, x: Floats, y: Floats, colour: str, label: str | None = None) -> None:
+    size = float(np.interp(np.log10(max(len(x), 1)), (1.5, 3.3), (4.5, 1.8)))
+    style: dict[str, Any] = {"markersize": size, "markeredgewidth": 0, "alpha": 0.65}
+    ax.plot(x, y, "o", color=colour, label=label, zorder=2, **style)
+
+
+def _curve(
+    ax: Axes, view: View, mean: Floats, std: Floats | None, colour: str, label: str, start: float
+) -> None:
+    fine, _ = view.curve
+    times = _end_to_end(fine, view.model.step)
+    rows = _extremes(np.where(times >= start, mean, np.nan))
+    cuts = _breaks(fine, rows)
+    x = _positions(fine.clock, times[rows]) if len(fine.bounds) == 2 else times[rows]
+    x, y = np.insert(x, cuts, np.nan), np.insert(mean[rows], cuts, np.nan)
+    ax.plot(x, y, color=colour, linewidth=1.4 if len(x) < 2000 else 0.8, label=label, zorder=3)
+    if std is not None:
+        reach = BAND * np.insert(std[rows], cuts, np.nan)
+        _band(ax, x, y, reach, colour)
+
+
+def _band(ax: Axes, x: Floats, mean: Floats, reach: Floats, colour: str) -> None:
+    """Shade mean ± reach. A band far wider than the curves is cut off, lest it flatten them."""
+    low, high = ax.dataLim.intervaly
+    room = 0.6 * (high - low)
+    edges = np.clip([mean - reach, mean + reach], low - room, high + room)
+    ax.fill_between(x, edges[0], edges[1], color=colour, alpha=0.2, linewidth=0, zorder=1)
+
+
+def _shade_gaps(ax: Axes, series: Series, times: Floats, column: int, step: float) -> None:
+    seen = np.concatenate([times[:1], times[~np.isnan(series.values[:, column])], times[-1:]])
+    lengths = np.diff(seen)
+    # A column that is measured less often than the others is not one long gap.
+    gaps = np.flatnonzero(lengths > _GAP_STEPS * max(step, float(np.median(lengths))))
+    gaps = gaps[np.argsort(-lengths[gaps])[:_MOST_GAPS]]
+    if gaps.size:
+        edges = np.concatenate([seen[gaps], seen[gaps + 1]])
+        edges = _positions(series.clock, edges) if len(series.bounds) == 2 else edges
+        boxes = [[(a, 0), (b, 0), (b, 1), (a, 1)] for a, b in edges.reshape(2, -1).T]
+        shading = PolyCollection(boxes, facecolor=GAP, transform=ax.get_xaxis_transform(), zorder=0)
+        ax.add_collection(shading, autolim=False)
+
+
+def _frame(ax: Axes, series: Series, names: Sequence[str]) -> None:
+    if len(series.bounds) == 2:
+        _time_axis(ax, series.clock)
+    else:
+        ax.set_xlabel(f"time, with the {len(series.bounds) - 1} runs end to end")
+        ax.margins(x=0.01)
+    if len(names) == 1:
+        ax.set_ylabel(plain(names[0], 40))
+    elif len(names) <= len(COLOURS):
+        ax.legend(frameon=False, fontsize="small")
+
+
+def draw_series(ax: Axes, view: View, columns: Sequence[int], first_row: int = 0) -> None:
+    series, (_, estimate) = view.series, view.curve
+    times = _end_to_end(series, view.model.step)
+    for index, column in enumerate(columns):
+        colour = COLOURS[index % len(COLOURS)]
+        rows = first_row + _extremes(series.values[first_row:, column])
+        x = _positions(series.clock, times[rows]) if len(series.bounds) == 2 else times[rows]
+        _dots(ax, x, series.values[rows, column], DATA if len(columns) == 1 else colour)
+        mean, std = estimate.mean[:, column], estimate.std[:, column]
+        _curve(ax, view, mean, std, colour, plain(series.names[column]), times[first_row])
+    if len(columns) == 1:
+        shown = series.rows(first_row, len(times))
+        _shade_gaps(ax, shown, times[first_row:], columns[0], view.model.step)
+    _frame(ax, series, [series.names[column] for column in columns])
+
+
+def draw_states(ax: Axes, view: View, states: Sequence[int]) -> None:
+    names, (_, estimate) = view.estimator.state_names_, view.curve
+    for index, state in enumerate(states):
+        colour = COLOURS[(index if len(states) > 1 else 2) % len(COLOURS)]
+        _curve(ax, view, estimate.states[:, state], None, colour, plain(names[state]), -np.inf)
+    _frame(ax, view.series, [names[state] for state in states])
+
+
+def draw_input(ax: Axes, view: View, column: int) -> None:
+    _curve(ax, view, view.curve[0].inputs[:, column], None, DATA, "", -np.inf)
+    _frame(ax, view.series, [view.series.input_names[column]])
+
+
+def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Sequence[int]) -> None:
+    """`future` counts time in numbers, as the model's own forecast does."""
+    layout, start = estimator._layout, estimator._state.last_state
+    x = _positions(layout.clock, np.append(start.time, future.times))
+    now = estimator._result.model.observe(start.mean)
+    had_data = ax.has_data()
+    low, high = ax.dataLim.intervaly
+    for index, column in enumerate(columns):
+        colour = FORECAST if len(columns) == 1 else COLOURS[index % len(COLOURS)]
+        mean = np.append(now[column], future.mean[:, column])
+        if had_data:  # a run that blows up would squeeze the data into a line
+            mean[np.cumsum(np.abs(mean - (low + high) / 2) > 3 * (high - low)) > 0] = np.nan
+        style = "-" if len(columns) == 1 else "--"
+        label = None if had_data else plain(layout.names[column])
+        ax.plot(x, mean, style, color=colour, linewidth=1.6, label=label, zorder=3)
+        reach = BAND * future.measurement_std[:, column]
+        _band(ax, x, mean, np.append(reach[0], reach), colour)
+    ax.axvline(x[0], color=RULE, linewidth=0.8, linestyle=":")
+    ax.update_datalim([(x[-1], now[columns[0]])])
+    _time_axis(ax, layout.clock)
+    if not had_data and len(columns) > 1:
+        ax.legend(frameon=False, fontsize="small")
+    elif len(columns) == 1:
+        ax.set_ylabel(plain(layout.names[columns[0]], 40))
+
+
+def draw_phase(ax: Axes, view: View, pair: tuple[int, int] | None) -> None:
+    """Two states against each other; with no pair, the one state against its rate of change."""
+    (fine, estimate), names = view.curve, short_names(view.estimator._result.state_names)
+    rows = np.arange(max(0, len(fine.times) - MOST_POINTS), len(fine.times))
+    states, cuts = estimate.states[rows], _breaks(fine, rows)
+    if pair is None:
+        points = np.hstack([states, fine.inputs[rows]])
+        x, y = states[:, 0], evaluate(view.model.powers, points) @ view.model.rates[0]
+        labels = (names[0], names[0] + "′")
+        ax.axhline(0, color=RULE, linewidth=0.8)
+    else:
+        x, y = states[:, pair[0]], states[:, pair[1]]
+        labels = (names[pair[0]], names[pair[1]])
+        measured = [view.estimator.state_names_[state] for state in pair]
+        if set(measured) <= set(view.series.names):
+            values = fine.values[rows][:, [fine.names.index(name) for name in measured]]
+            _dots(ax, values[:, 0], values[:, 1], RULE)
+    x, y = np.insert(x, cuts, np.nan), np.insert(y, cuts, np.nan)
+    ax.plot(x, y, color=COLOURS[0], linewidth=1.1 if len(x) < 1500 else 0.6, zorder=3)
+    ax.set(xlabel=plain(labels[0], 40), ylabel=plain(labels[1], 40))
+
+
+def _heat_map(
+    ax: Axes, values: Floats, shade: Floats, rows: Sequence[str], columns: Sequence[str]
+) -> None:
+    """Cells coloured by `shade`, from −1 to 1, and labelled with `values` where there is room."""
+    ax.pcolormesh(
+        np.ma.masked_where(values == 0, shade), cmap="RdBu_r", vmin=-1.3, vmax=1.3,
+        edgecolor="white", linewidth=1.5 if len(rows) <= _MOST_TERMS else 0,
+    )  # fmt: skip
+    if len(columns) <= 6 and len(rows) <= _MOST_TERMS:
+        for row, column in np.argwhere(values != 0):
+            text = format_number(values[row, column], 3 if len(columns) < 4 else 2)
+            ax.text(
+                column + 0.5, row + 0.5, text.replace("-", "−"), ha="center", va="center",
+                fontsize="small" if len(columns) < 5 else "x-small",
+                color="white" if abs(shade[row, column]) > 0.7 else "black",
+            )  # fmt: skip
+    every = -(-len(rows) // _MOST_TERMS)
+    ax.set_yticks(np.arange(len(rows))[::every] + 0.5, [plain(row) for row in rows[::every]])
+    slanted = sum(map(len, columns)) > 24
+    ax.set_xticks(
+        np.arange(len(columns)) + 0.5,
+        [plain(column, 14) for column in columns],
+        **({"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}),
+    )
+    ax.set(ylim=(len(rows), 0), facecolor="#f4f5f7")
+    ax.tick_params(length=0)
+    ax.grid(False)
+    ax.spines[:].set_visible(False)
+
+
+def shown_terms(rates: Floats) -> Ints:
+    """The whole library if it is small, else the terms that some equation has."""
+    used = np.flatnonzero(rates.any(axis=0))
+    return np.arange(rates.shape[1]) if rates.shape[1] <= 10 or not used.size else used
+
+
+def draw_coefficients(ax: Axes, estimator: Estimator) -> None:
+    rates, names = estimator.coefficients(), short_names(estimator._variables)
+    terms = shown_terms(rates)
+    values, sizes = rates[:, terms].T, np.abs(rates[rates != 0])
+    largest = sizes.max(initial=0.0) or 1.0
+    # Coefficients of different degrees differ by orders of magnitude, so the scale is logarithmic.
+    scale = SymLogNorm(sizes.min(initial=largest), linscale=0.5, vmin=-largest, vmax=largest)
+    shade = 2 * np.asarray(scale(values.ravel())).reshape(values.shape) - 1
+    labels = term_labels(estimator.powers_[terms], [plain(name, 10) for name in names])
+    labels = [label.replace(r"\$", "$") for label in labels]
+    _heat_map(ax, values, shade, labels, [name + "′" for name in names[: len(rates)]])
+
+
+def draw_loadings(ax: Axes, estimator: Estimator) -> None:
+    loadings, model = estimator.loadings_, estimator._result.model
+    # Each state's share in a column's swing, so that columns in different units compare.
+    effect = loadings * np.sqrt(np.diag(model.initial_cov))
+    shade = effect / np.maximum(np.linalg.norm(effect, axis=1, keepdims=True), 1e-300)
+    _heat_map(ax, loadings, shade, short_names(estimator._layout.names), estimator.state_names_)
+
+
+def draw_autocorrelation(ax: Axes, view: View, columns: Sequence[int]) -> None:
+    correlation, names = view.autocorrelation, short_names(view.series.names)
+    lags = np.arange(1, len(correlation) + 1)
+    chance = BAND / np.sqrt(max(1, np.mean(np.sum(~np.isnan(view.residuals), axis=0))))
+    ax.axhspan(-chance, chance, color=RULE, alpha=0.25, linewidth=0)
+    for index, column in enumerate(columns):
+        style = {"color": COLOURS[index % len(COLOURS)], "label": plain(names[column], 14)}
+        ax.plot(lags, correlation[:, column], ".-", linewidth=1, markersize=4, **style)
+    ax.set(xlabel="lag in rows", ylabel="correlation", ylim=(-1, 1))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    if len(columns) <= len(COLOURS):
+        ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower right", handlelength=1)
+
+
+def draw_quantiles(ax: Axes, view: View, columns: Sequence[int]) -> None:
+    for index, column in enumerate(columns):
+        residuals = view.residuals[:, column][~np.isnan(view.residuals[:, column])]
+        if len(residuals) < 2 or not residuals.std() > 0:
+            continue
+        edge = -NormalDist().inv_cdf(0.5 / len(residuals))
+        normal = np.linspace(-edge, edge, min(len(residuals), 41))
+        levels = [NormalDist().cdf(value) for value in normal]
+        found = np.quantile(residuals / residuals.std(), levels, method="hazen")
+        ax.plot(normal, found, ".", color=COLOURS[index % len(COLOURS)], markersize=4)
+    ax.axline((0, 0), slope=1, color=RULE, linewidth=1, zorder=1)
+    ax.set(xlabel="normal quantile", ylabel="residual, in standard deviations")
+
+
+def draw_path(ax: Axes, estimator: Estimator) -> None:
+    path = estimator.path()
+    ax.plot(path["n_terms"], path["extra_bits"], ".-", color=COLOURS[0], linewidth=1.2)
+    chosen = np.count_nonzero(estimator.coefficients())
+    ax.plot([chosen], [0], "o", color=FORECAST, markersize=8, label="chosen", zorder=3)
+    ax.set_yscale("symlog", linthresh=10, linscale=0.6)
+    ax.yaxis.set_major_formatter(
+        lambda bits, _: f"{bits:,.0f}" if abs(bits) < 1e6 else f"{bits:.0e}"
+    )
+    ax.set_ylim(min(-3, 1.5 * path["extra_bits"].min()), max(12, 2 * path["extra_bits"].max()))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, min_n_ticks=1))
+    ax.set(xlabel="number of terms", ylabel="extra bits (lower is better)")
+    ax.legend(frameon=False, fontsize="small")

@@ -1,0 +1,131 @@
+"""Score a method on rows that it did not see, beside persistence and a linear model."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lanolem.arrays import Bools, Floats
+from lanolem.errors import FitWarning, InputError
+from lanolem.estimator import Estimator
+from lanolem.io.dataset import Dataset
+from lanolem.series import Series
+
+_HELD_OUT_SHARE = 0.2
+_FEWEST_HELD_OUT = 3
+# The score needs a second fit. On a long record, it uses only this many of the last rows.
+_MOST_ROWS = 12_500
+_LAGS = (1, 2, 4, 8, 16)
+_MOST_FEATURES = 100  # more lags than fill this add time, and no accuracy that a reader would see
+_RIDGES = np.logspace(-12, 1, 14)
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Errors of one-step predictions, by "model", "persistence" and "linear"."""
+
+    n_train: int
+    n_test: int
+    errors: pd.DataFrame
+    """The root mean square error, with a row for each column of the data."""
+    overall: pd.Series
+    """The same over all columns, each measured in its own standard deviation."""
+
+
+def split(data: Dataset) -> tuple[Dataset, int]:
+    """The rows that the test uses, and how many of the first of them are for fitting."""
+    n_rows = len(data.table.values)
+    window = data.rows(n_rows - _MOST_ROWS, n_rows) if n_rows > _MOST_ROWS else data
+    n_rows = len(window.table.values)
+    return window, n_rows - max(_FEWEST_HELD_OUT, round(_HELD_OUT_SHARE * n_rows))
+
+
+def hold_out(estimator: Estimator, data: Dataset) -> HeldOut:
+    """Fit a copy of `estimator` from scratch on the earlier rows, and score it on the later ones.
+
+    The copy has the same settings, but neither the terms nor the numbers of an earlier fit.
+    """
+    window, n_train = split(data)
+    train = window.rows(0, n_train)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        copy = type(estimator)(**estimator.get_params()).fit(train.X, u=train.u)
+    return score(window, n_train, copy.predict(window.X, u=window.u))
+
+
+def score(window: Dataset, n_train: int, predictions: Floats) -> HeldOut:
+    """Compare one-step predictions of all the window's rows with the rows from `n_train` on."""
+    series = window.series
+    past = _last_measured(series)
+    previous = _lagged(past, series, 1)
+    # A cell counts only if its run has an earlier value, so that every method has one to go on.
+    usable = ~np.isnan(series.values) & ~np.isnan(previous)
+    tested = usable[n_train:]
+    counts = tested.sum(axis=0)
+    if not counts.any():
+        raise InputError("The last rows hold no values to test on.")
+    methods = {
+        "model": predictions,
+        "persistence": previous,
+        "linear": _autoregression(series, past, usable, n_train),
+    }
+    errors = pd.DataFrame(index=pd.Index(series.names)[counts > 0])
+    for method, predicted in methods.items():
+        misses = np.where(tested, (predicted - series.values)[n_train:], 0.0)
+        errors[method] = np.sqrt((misses**2).sum(axis=0)[counts > 0] / counts[counts > 0])
+    shares = errors.div(np.nanstd(series.values, axis=0)[counts > 0], axis=0)
+    overall = (shares**2).mean(skipna=False) ** 0.5
+    return HeldOut(n_train, len(series.values) - n_train, errors, overall)
+
+
+def _run_of_rows(series: Series) -> Floats:
+    return np.repeat(np.arange(len(series.bounds) - 1.0), np.diff(series.bounds))
+
+
+def _last_measured(series: Series) -> Floats:
+    return pd.DataFrame(series.values).groupby(_run_of_rows(series)).ffill().to_numpy()
+
+
+def _lagged(values: Floats, series: Series, lag: int) -> Floats:
+    """The values `lag` rows earlier in the same run; NaN where there is no such row."""
+    return pd.DataFrame(values).groupby(_run_of_rows(series)).shift(lag).to_numpy()
+
+
+def _autoregression(series: Series, past: Floats, usable: Bools, n_train: int) -> Floats:
+    """Predict each column from the last measured values of all columns and inputs.
+
+    Generalised cross-validation on the training rows picks each column's lags and ridge penalty.
+    """
+    known = np.hstack([past, series.inputs])
+    centre, spread = np.nanmean(known[:n_train], axis=0), np.nanstd(known[:n_train], axis=0)
+    known = (known - centre) / np.where(spread > 0, spread, 1.0)
+    d, width = past.shape[1], known.shape[1]
+    lags = [lag for lag in _LAGS if lag == 1 or lag * width <= min(_MOST_FEATURES, n_train / 4)]
+    blocks = [np.ones((len(known), 1)), known[:, d:], np.nan_to_num(_lagged(known, series, 1))]
+    for lag in range(2, lags[-1] + 1):
+        older = _lagged(known, series, lag)
+        blocks.append(np.where(np.isnan(older), blocks[-1], older))
+    features = np.hstack(blocks)
+    train = features[:n_train]
+    whole_gram = train.T @ train
+    predictions = np.empty_like(past)
+    for column, rows in enumerate(usable[:n_train].T):
+        target = np.where(rows, series.values[:n_train, column] - centre[column], 0.0)
+        gram, moments = whole_gram - train[~rows].T @ train[~rows], train.T @ target
+        sizes = (1 + width - d + lag * width for lag in lags)
+        fits = (_ridge(gram[:p, :p], moments[:p], target @ target, rows.sum()) for p in sizes)
+        _, weights = min(fits, key=lambda fit: fit[0])
+        predictions[:, column] = features[:, : len(weights)] @ weights + centre[column]
+    return predictions
+
+
+def _ridge(gram: Floats, moments: Floats, squares: float, n_rows: int) -> tuple[float, Floats]:
+    """The best cross-validation score over the penalties, RSS / (n − dof)², and its weights."""
+    spectrum, basis = np.linalg.eigh(gram)
+    spectrum, along = np.maximum(spectrum, 0.0), basis.T @ moments
+    weights = along / (spectrum + max(n_rows, 1) * _RIDGES[:, None])
+    residual = np.maximum(squares - 2 * weights @ along + weights**2 @ spectrum, 0.0)
+    freedom = n_rows - (spectrum / (spectrum + max(n_rows, 1) * _RIDGES[:, None])).sum(axis=1)
+    scores = np.where(freedom >= 1, residual / np.maximum(freedom, 1) ** 2, np.inf)
+    best = int(np.argmin(scores))
+    return float(scores[best]), basis @ weights[best]

@@ -1,0 +1,100 @@
+"""Plots as SVG images inside the page, sized so that their text is legible on a phone."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Sizes are in points, which the page shows as about one pixel each.
+TILE, WIDE = 340, 860
+_POINTS_PER_INCH = 72
+_FONT_SIZE = 11
+_LETTER_WIDTH = 0.58 * _FONT_SIZE
+# Past this many points, a bitmap of the curves is smaller than their outlines.
+_MOST_VECTOR_POINTS = 600
+_BITMAP_DPI = 2 * _POINTS_PER_INCH
+_STYLE: dict[Any, Any] = {
+    "font.size": _FONT_SIZE,
+    "svg.fonttype": "none",  # the browser sets the text, so names in any script show
+    "svg.hashsalt": "lanolem",  # the same data gives the same file
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#9aa3ae",
+    "axes.labelcolor": "#3c4450",
+    "axes.formatter.limits": (-3, 5),
+    "xtick.color": "#9aa3ae",
+    "ytick.color": "#9aa3ae",
+    "xtick.labelcolor": "#3c4450",
+    "ytick.labelcolor": "#3c4450",
+}
+
+
+@dataclass(frozen=True)
+class Image:
+    """A plot's data URIs: one as wide as a phone, and perhaps one as wide as the page."""
+
+    title: str
+    tile: str
+    wide: str | None = None
+
+
+@contextmanager
+def report_style() -> Iterator[None]:
+    """The report's look, whatever the user's own matplotlib settings are."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def render(
+    title: str,
+    draw: Callable[[Axes], None],
+    *,
+    height: float = 250,
+    wide: bool = False,
+    labelled: bool = True,
+) -> Image:
+    """Draw a plot. Unless it is `labelled`, its title on the page replaces the y label."""
+    figure = Figure()
+    ax = figure.add_axes((0, 0, 1, 1))
+    draw(ax)
+    if not labelled:
+        ax.set_ylabel("")
+    if any(len(line.get_xydata()) > _MOST_VECTOR_POINTS for line in ax.lines):  # type: ignore[arg-type]
+        ax.set_rasterization_zorder(2.4)
+        for artist in [*ax.lines, *ax.collections]:
+            artist.set_zorder(artist.get_zorder() / 2)
+        ax.set_axisbelow(False)
+    tile = _save(figure, ax, TILE, height)
+    return Image(title, tile, _save(figure, ax, WIDE, height) if wide else None)
+
+
+def _save(figure: Figure, ax: Axes, width: float, height: float) -> str:
+    # Margins follow from the labels' lengths: a layout engine would draw each figure twice.
+    figure.set_size_inches(width / _POINTS_PER_INCH, height / _POINTS_PER_INCH)
+    ticks = ax.yaxis.get_major_formatter().format_ticks(list(ax.get_yticks()))
+    letters = max(5, *map(len, ticks))
+    left = 10 + _LETTER_WIDTH * letters + (18 if ax.get_ylabel() else 0)
+    slanted = any(tick.label1.get_rotation() for tick in ax.xaxis.majorTicks[:1])
+    bottom = 70 if slanted else 38 if ax.get_xlabel() or ax.lines else 22
+    ax.set_position(
+        (left / width, bottom / height, 1 - (left + 14) / width, 1 - (bottom + 16) / height)
+    )
+    text = io.StringIO()
+    empty = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    figure.savefig(text, format="svg", dpi=_BITMAP_DPI, metadata=empty)
+    svg = text.getvalue()
+    svg = svg[svg.index("<svg") :]
+    svg = re.sub(r'(?<= d=")[^"]*', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), svg)
+    svg = re.sub(r"'DejaVu Sans'[^;\"]*", "system-ui, sans-serif", " ".join(svg.split()))
+    return "data:image/svg+xml," + quote(svg, safe="/:=;,()+")

@@ -1,0 +1,203 @@
+"""The HTML report: one file, with no script and nothing to fetch."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from lanolem import __version__, equations
+from lanolem.errors import FitWarning
+from lanolem.estimator import Estimator
+from lanolem.io.atomic import atomic_path
+from lanolem.io.dataset import Dataset
+from lanolem.report import drawing
+from lanolem.report.holdout import HeldOut
+from lanolem.report.images import Image, render, report_style
+from lanolem.report.typeset import differences, number, typeset
+from lanolem.report.view import View, short_names
+
+_MOST_PANELS = 8  # columns or states that get plots of their own; the tables have them all
+_FORECAST_SHARE, _FORECAST_STEPS = 0.2, (5, 300)
+# An error within this share of another is no real difference on a short test.
+_TIE = 0.05
+# Below this, a correlation leaves under 4% of the errors' variance to explain.
+_NOTABLE_CORRELATION = 0.2
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the held-out rows say, in a sentence. `tone` is "good", "fair" or "poor"."""
+
+    tone: str
+    text: str
+
+
+def judge(held_out: HeldOut) -> Verdict:
+    overall = held_out.overall
+    phrases, ratios = [], []
+    for method, name in (("persistence", "repeating the last value"), ("linear", "a linear model")):
+        ratio = overall["model"] / max(overall[method], np.finfo(float).tiny)
+        if abs(ratio - 1) <= _TIE:
+            phrases.append(f"about the same as that of {name}")
+        elif ratio < 2:
+            side = "below" if ratio < 1 else "above"
+            phrases.append(f"{min(abs(ratio - 1), 0.99):.0%} {side} that of {name}")
+        else:
+            phrases.append(f"{ratio:.2g} times that of {name}")
+        ratios.append(ratio)
+    tone = "good" if max(ratios) < 1 - _TIE else "fair" if max(ratios) <= 1 + _TIE else "poor"
+    text = f"On {held_out.n_test:,} held-out rows, the one-step error is {', and '.join(phrases)}."
+    return Verdict(tone, text)
+
+
+def write_report(
+    path: str | os.PathLike[str], estimator: Estimator, data: Dataset, held_out: HeldOut | str
+) -> None:
+    """Write the report of an estimator fitted on `data`. A string says why there is no score."""
+    page = render_report(View(estimator, data.series), data, held_out)
+    with atomic_path(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
+    estimator, model = view.estimator, view.model
+    variables = estimator._variables
+    names = short_names(variables)
+    unmeasured = [name for name in estimator.state_names_ if name not in view.series.names]
+    with report_style(), warnings.catch_warnings(action="ignore", category=FitWarning):
+        images = _images(view, unmeasured)
+        forecast = _forecast(view)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = number
+    return environment.get_template("report.html").render(
+        version=__version__,
+        file_name=os.fsencode(data.path.name).decode("utf-8", "replace"),
+        account=data.account(),
+        estimator=estimator,
+        is_map=model.kind == "map",
+        step=model.step,
+        time_unit=data.time_unit,
+        n_rows=len(view.series.times),
+        n_terms=np.count_nonzero(model.rates),
+        n_columns=len(view.series.names),
+        most_points=drawing.MOST_POINTS,
+        most_panels=_MOST_PANELS,
+        equations=typeset(estimator, names),
+        has_intervals=model.rate_cov is not None,
+        full_names=[pair for pair in zip(names, variables, strict=True) if pair[0] != pair[1]],
+        unmeasured=unmeasured,
+        latex=equations.as_latex(model.rates, model.powers, variables, precision=6),
+        held_out=held_out,
+        verdict=judge(held_out) if isinstance(held_out, HeldOut) else None,
+        residuals=_residual_rows(view),
+        rivals=differences(estimator, names),
+        images=images,
+        forecast=forecast,
+    )
+
+
+def _images(view: View, unmeasured: list[str]) -> dict[str, list[Image]]:
+    estimator, series, model = view.estimator, view.series, view.model
+    columns = range(len(series.names))[:_MOST_PANELS]
+    states, names = estimator.state_names_, short_names(estimator._result.state_names)
+    strip = partial(render, height=180, wide=True, labelled=False)
+    pairs = list(combinations(range(len(states))[:3], 2))
+
+    def heat_map(title: str, draw: Any, n_rows: int) -> Image:
+        height = 80 + 22 * min(max(n_rows, 4), 30)
+        return render(title, partial(draw, estimator=estimator), height=height)
+
+    n_shown = len(drawing.shown_terms(model.rates))
+    structure = [heat_map("Coefficients", drawing.draw_coefficients, n_shown)]
+    if not set(series.names) <= set(states):
+        structure.append(heat_map("Loadings", drawing.draw_loadings, len(series.names)))
+    return {
+        "series": [
+            strip(series.names[c], partial(drawing.draw_series, view=view, columns=[c]))
+            for c in columns
+        ],
+        "states": [
+            strip(name, partial(drawing.draw_states, view=view, states=[states.index(name)]))
+            for name in unmeasured[:_MOST_PANELS]
+        ],
+        "inputs": [
+            strip(name, partial(drawing.draw_input, view=view, column=column))
+            for column, name in enumerate(series.input_names[:_MOST_PANELS])
+        ],
+        "phase": [
+            render(
+                f"{names[pair[1]]} against {names[pair[0]]}" if pair else "Rate against state",
+                partial(drawing.draw_phase, view=view, pair=pair),
+                height=290,
+            )
+            for pair in pairs or [None]
+        ],
+        "structure": structure,
+        "residuals": [
+            render(title, partial(draw, view=view, columns=columns))
+            for title, draw in (
+                ("Autocorrelation", drawing.draw_autocorrelation),
+                ("Quantiles", drawing.draw_quantiles),
+            )
+        ],
+        "path": [render("Fit against size", partial(drawing.draw_path, estimator=estimator))],
+    }
+
+
+def _forecast(view: View) -> dict[str, Any]:
+    estimator, series = view.estimator, view.series
+    start, stop = int(series.bounds[-2]), len(series.times)
+    steps = int(np.clip(_FORECAST_SHARE * (stop - start), *_FORECAST_STEPS))
+    held = np.tile(series.inputs[-1], (steps, 1))
+    future = view.model.forecast(estimator._state.last_state, steps, held)
+    if len(series.bounds) > 2:
+        view = View(estimator, series.rows(start, stop))
+    first_row = max(0, stop - start - 2 * steps)
+
+    def draw(ax: Any, column: int) -> None:
+        drawing.draw_series(ax, view, [column], first_row)
+        drawing.draw_forecast(ax, estimator, future, [column])
+
+    lost = np.flatnonzero(np.isnan(future.mean).any(axis=1))
+    return {
+        "steps": steps,
+        "end": series.clock.describe(future.times[-1]),
+        "blows_up": series.clock.describe(future.times[lost[0]]) if lost.size else None,
+        "images": [
+            render(name, partial(draw, column=column), height=210, labelled=False)
+            for column, name in enumerate(series.names[:_MOST_PANELS])
+        ],
+    }
+
+
+def _residual_rows(view: View) -> list[dict[str, Any]]:
+    rows = []
+    for column, name in enumerate(view.series.names):
+        residuals = view.residuals[:, column][~np.isnan(view.residuals[:, column])]
+        correlation = view.autocorrelation[0, column]
+        # Three standard errors, since a table of many columns makes many tests.
+        chance = max(3 / np.sqrt(max(len(residuals), 1)), _NOTABLE_CORRELATION)
+        noise = view.estimator.noise_std_[column]
+        rows.append(
+            {
+                "name": name,
+                "noise": noise,
+                "noise_share": noise / np.nanstd(view.series.values[:, column]),
+                "error": np.sqrt(np.mean(residuals**2)) if residuals.size else np.nan,
+                "correlation": correlation,
+                "patterned": abs(correlation) > chance,
+            }
+        )
+    return rows
