@@ -1,0 +1,156 @@
+"""Say when the data cannot support the model, and what would help."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lanolem.equations import quote, term_names
+from lanolem.model import Model
+from lanolem.ode.export import BITS
+from lanolem.ode.selection import Selection
+from lanolem.ode.whiteness import correlation_times
+from lanolem.series import Series
+
+_FEWEST_ROWS, _CELLS_PER_TERM = 50, 10
+_FEWEST_TURNS = 2.0  # of the typical oscillation, over all runs
+_MOSTLY = 0.5  # of a column's variance
+# A rival that lacks one of the terms is too close if it takes fewer extra bits than the first
+# figure, or fewer than the second while it fits the data as well.
+_CLOSE_BITS, _TIED_BITS = 4.0, 10.0
+_FREE_RUN_ROWS = 1_000
+_ESCAPE = 20.0  # times the largest state: a free run beyond it has left the data
+
+
+class Diagnosis:
+    """The checks on one chosen model."""
+
+    def __init__(
+        self, selection: Selection, model: Model, series: Series, state_names: Sequence[str]
+    ) -> None:
+        self._selection, self._model, self._series = selection, model, series
+        self._problem, self._fit = selection.problem, selection.fit
+        self._states = state_names
+        self._terms = term_names(model.powers, (*state_names, *series.input_names))
+        self._noise_share = self._fit.noise / np.nanvar(self._problem.record.values, axis=0)
+
+    def warnings(self) -> tuple[str, ...]:
+        """Each doubt, with its remedy."""
+        checks = (self._short, self._noisy, self._tied, self._coloured, self._signs, self._unstable)
+        return tuple(message for check in checks for message in check())
+
+    def notes(self) -> Iterator[str]:
+        """What else the reader of the equations should know."""
+        states, columns = self._selection.states, self._series.names
+        if len(states.hidden):
+            yield (
+                f"Nothing measures {_joined([self._states[i] for i in states.hidden])}. A hidden "
+                "state is defined only up to a change of variable, so compare models by their "
+                "forecasts or eigenvalues. Unless a known coefficient sets its scale, it has a "
+                "root mean square of 1, and the first coefficient that carries its sign is positive."
+            )
+        if len(self._problem.mixed):
+            pairs = zip(self._states, states.anchors, strict=True)
+            meanings = _joined([f"{state} is {quote(columns[c])}" for state, c in pairs])
+            yield f"Without their noise, {meanings}. The other columns are linear in these."
+        searched, fitted = self._selection.search.problem.record, self._problem.record
+        whole = states.prepared.record.cells.sum()
+        if searched.cells.sum() < whole:
+            yield (
+                f"The terms were chosen on {searched.cells.sum():,} of the {whole:,} values, "
+                f"and their coefficients fitted to {fitted.cells.sum():,}."
+            )
+
+    def _short(self) -> Iterator[str]:
+        prepared, library = self._selection.states.prepared, self._problem.library
+        cells = prepared.record.cells
+        turns = prepared.frequency * prepared.record.steps.sum() / (2 * np.pi)
+        if library.required.all():  # there was nothing to choose, and the intervals tell the rest
+            return
+        if cells.max() < _FEWEST_ROWS or cells.sum() < _CELLS_PER_TERM * self._fit.size:
+            reason = f"it has only {cells.sum()} values"
+        elif turns < _FEWEST_TURNS and self._fit.size:
+            reason = f"it covers only about {turns:.1f} cycles of its own motion"
+        else:
+            return
+        yield (
+            f"The record is too short to choose the terms with confidence: {reason}. Look at the "
+            "rival models. Record for longer, add runs from other starts, or state what is known."
+        )
+
+    def _noisy(self) -> Iterator[str]:
+        noisy = np.flatnonzero(self._noise_share > _MOSTLY)
+        if len(noisy):
+            shares = [
+                f"{quote(self._series.names[c])} ({min(self._noise_share[c], 1):.0%})"
+                for c in noisy
+            ]
+            yield (
+                f"Mostly noise, by share of the variance: {_joined(shares)}. Terms that involve "
+                "such a column may be wrong or missing. Measure it better, or leave it out."
+            )
+
+    def _tied(self) -> Iterator[str]:
+        chosen, search = self._selection.chosen, self._selection.search
+        for rival in search.ranked:
+            extra = BITS * (rival.cost - chosen.cost)
+            lacking, added = chosen.support & ~rival.support, rival.support & ~chosen.support
+            alike = BITS * search.problem.weight * (rival.misfit - chosen.misfit) < _CLOSE_BITS
+            if lacking.any() and 0 <= extra < (_TIED_BITS if alike else _CLOSE_BITS):
+                change = f"without {self._named(lacking)}"
+                change += f", and with {self._named(added)} instead," if added.any() else ""
+                yield (
+                    f"Some terms cannot be told apart on this trajectory: a model {change} takes "
+                    f"only {extra:.1f} more bits. Look at the rival models. Add runs from other "
+                    "starts, or state what is known."
+                )
+                return
+
+    def _coloured(self) -> Iterator[str]:
+        times = correlation_times(self._problem, self._fit)
+        if times.max() > 1:
+            columns = _joined([quote(self._series.names[c]) for c in np.flatnonzero(times > 1)])
+            yield (
+                f"The residuals of {columns} are not white: they stay correlated for about "
+                f"{times.max():.0f} rows, so the equations are only an approximation. Try a hidden "
+                "state (more states than columns) or an input, or use data that was not smoothed."
+            )
+
+    def _signs(self) -> Iterator[str]:
+        library = self._problem.library
+        pressed = (library.sign != 0) & (self._model.rates[library.equation, library.monomial] == 0)
+        if pressed.any():
+            yield (
+                f"The data prefers the other sign for {self._named(pressed)}, so the best "
+                "coefficient of the stated sign is 0. Check the statement and the column's sign."
+            )
+
+    def _unstable(self) -> Iterator[str]:
+        record, states = self._problem.record, self._selection.states
+        ends = np.flatnonzero(record.steps == 0)
+        longest = np.argmax(np.diff(ends, prepend=-1))
+        first = ends[longest - 1] + 1 if longest else 0
+        nodes = np.arange(first, min(ends[longest] + 1, first + _FREE_RUN_ROWS))
+        times = states.prepared.step * (np.cumsum(record.steps[nodes]) - record.steps[nodes])
+        inputs = record.inputs[:, nodes].T * states.prepared.input_scale
+        run = self._model.simulate(self._fit.states[:, first] * states.scale, times, inputs)
+        largest = np.abs(self._fit.states).max(axis=1) + np.sqrt(self._problem.first_variance)
+        lost = ~(np.abs(run) < _ESCAPE * largest * states.scale).all(axis=1)
+        if not lost.any() and not inputs.size:  # and onward from the end, where growth is no fault
+            run = self._model.simulate(self._fit.states[:, -1] * states.scale, times, inputs)
+            lost = np.isnan(run).any(axis=1)
+        if lost.any():
+            yield (
+                f"A free run of the equations blows up after {times[np.argmax(lost)]:.3g} units of "
+                "time. Trust them only near the data and for short forecasts, or lower the degree."
+            )
+
+    def _named(self, terms: np.ndarray) -> str:
+        library = self._problem.library
+        pairs = zip(library.equation[terms], library.monomial[terms], strict=True)
+        return _joined([f"{quote(self._states[i])}'[{self._terms[j]}]" for i, j in pairs])
+
+
+def _joined(items: Sequence[str], most: int = 6) -> str:
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -1,0 +1,170 @@
+"""The continuous-time estimator."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from math import comb
+from threading import current_thread
+from typing import Any, Literal
+
+import numpy as np
+
+from lanolem import limits
+from lanolem.errors import InputError
+from lanolem.estimator import Estimator
+from lanolem.knowledge import Knowledge, parse_knowledge
+from lanolem.ode import export
+from lanolem.ode.diagnostics import Diagnosis
+from lanolem.ode.preparation import prepare
+from lanolem.ode.search import Runner, Search
+from lanolem.ode.selection import search_terms, select
+from lanolem.ode.states import States, state_names
+from lanolem.progress import progress
+from lanolem.result import Candidate, Result
+from lanolem.series import Series
+from lanolem.settings import check_count, check_degrees, check_jobs
+
+_HIGHEST_DEGREE = 4
+_HIGHEST_WITH_HIDDEN = 3  # quartic terms let a hidden state mimic almost anything
+_LARGEST_LIBRARY = 900  # the default degree falls until the library has no more terms than this
+_MOST_HIDDEN, _MOST_STATES = 2, 10  # that "auto" tries
+
+
+class LaNoLemODE(Estimator):
+    """Sparse polynomial differential equations, s′ = W φ(s, u) + process noise.
+
+    States, coefficients and both noise levels are fitted together, and the terms are chosen by
+    description length. There is nothing to tune.
+
+    Parameters
+    ----------
+    n_states : int, "auto" or None
+        The number of states, k. None gives each column its own. With fewer, the columns are
+        linear in the states. With more, the others are hidden. "auto" chooses.
+    degree : int, sequence of int or None
+        The highest degree on offer. A term costs more bits the higher its degree, so the search
+        chooses among the lower ones itself. None offers 4, or less where the library is large.
+    max_terms : int or None
+        Take the best model with at most this many terms, over all the equations.
+    known : str, sequence of str or None
+        What is known already, such as "x' = v", "v'[v] < 0" or "noise[x] = 0.1".
+    n_jobs : int
+        The number of threads, or -1 for one on each core. The result does not depend on it.
+    """
+
+    def __init__(
+        self,
+        *,
+        n_states: int | Literal["auto"] | None = None,
+        degree: int | Sequence[int] | None = None,
+        max_terms: int | None = None,
+        known: str | Sequence[str] | None = None,
+        n_jobs: int = 1,
+    ) -> None:
+        self.n_states = n_states
+        self.degree = degree
+        self.max_terms = max_terms
+        self.known = known
+        self.n_jobs = n_jobs
+
+    def _fit(self, series: Series) -> Result:
+        counts = self._state_counts(series)
+        prepared = prepare(series, self._knowledge(series, counts[0]).noise_std)
+        with _runner(check_jobs(self.n_jobs)) as run:
+            found: list[tuple[States, Search]] = []
+            for k in counts:
+                found.append(search_terms(States.choose(prepared, self._knowledge(series, k)), run))
+                bits = _compared(found)
+                # Too few states may tie with fewer still. Past the columns, one failure is enough.
+                if np.argmin(bits) < len(found) - (1 if k > len(series.names) else 2):
+                    break
+            winner = int(np.argmin(bits))
+            selection = select(*found[winner], self.max_terms)
+
+        model = export.as_model(selection)
+        mdl = export.description_length(selection.states, selection.problem, selection.fit)
+        others = tuple(
+            Candidate(mdl + extra, search.best.size, {"n_states": float(k)})
+            for k, (_, search), extra in zip(counts, found, bits - bits[winner], strict=False)
+            if k != counts[winner]
+        )
+        names = state_names(series.names, series.input_names, counts[winner])
+        diagnosis = Diagnosis(selection, model, series, names)
+        return Result(
+            model=model,
+            state_names=names,
+            mdl=mdl,
+            candidates=export.candidates(selection, mdl) + others,
+            evidence=export.evidence_bits(selection),
+            warnings=diagnosis.warnings(),
+            notes=tuple(diagnosis.notes()),
+        )
+
+    def _state_counts(self, series: Series) -> list[int]:
+        d = len(series.names)
+        if self.n_states != "auto":
+            return [d if self.n_states is None else int(self.n_states)]
+        if not self.known:
+            return list(range(1, min(d + _MOST_HIDDEN, _MOST_STATES) + 1))
+        # Statements name the columns, and perhaps hidden states, so those must exist.
+        counts = list(range(d, d + _MOST_HIDDEN + 1))
+        while len(counts) > 1:
+            try:
+                self._knowledge(series, counts[0])
+                break
+            except InputError:
+                del counts[0]
+        return counts
+
+    def _knowledge(self, series: Series, k: int) -> Knowledge:
+        variables = k + len(series.input_names)
+        if self.degree is None:
+            degree = _HIGHEST_WITH_HIDDEN if k > len(series.names) else _HIGHEST_DEGREE
+            while degree > 2 and k * comb(variables + degree, degree) > _LARGEST_LIBRARY:
+                degree -= 1
+        else:
+            degree = max(check_degrees(self.degree))
+        limits.check_library(k, len(series.input_names), degree)
+        names = state_names(series.names, series.input_names, k)
+        statements = [self.known] if isinstance(self.known, str) else self.known or []
+        knowledge = parse_knowledge(statements, names, series.input_names, series.names, degree)
+        required = int(knowledge.required.sum())
+        if self.max_terms is not None and check_count("max_terms", self.max_terms) < required:
+            raise InputError(
+                f"max_terms is {self.max_terms}, but what is known requires {required} terms."
+            )
+        return knowledge
+
+
+def _compared(found: list[tuple[States, Search]]) -> np.ndarray:
+    """The bits of each number of states, with cells weighted as the best of them requires."""
+
+    def bits(weight: float) -> np.ndarray:
+        return np.array(
+            [
+                export.description_length(s, search.problem, search.best, weight)
+                for s, search in found
+            ]
+        )
+
+    return bits(found[np.argmin(bits(1.0))][1].problem.weight)
+
+
+@contextmanager
+def _runner(threads: int) -> Iterator[Runner]:
+    """Give a `map` that shows progress, and that leaves no work behind after Ctrl-C."""
+    pool, caller = ThreadPoolExecutor(threads), current_thread()
+    with progress("Trying models") as bar:
+
+        def run(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+            parallel = threads > 1 and len(items) > 1 and current_thread() is caller
+            results = []
+            for result in (pool.map if parallel else map)(function, items):
+                results.append(result)
+                bar.update()
+            return results
+
+        try:
+            yield run
+        finally:
+            pool.shutdown(cancel_futures=True)

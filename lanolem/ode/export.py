@@ -1,0 +1,85 @@
+"""From the scaled fit to a result in the user's units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lanolem.arrays import Floats
+from lanolem.model import Model
+from lanolem.ode.hidden import with_fixed_signs
+from lanolem.ode.problem import Fit, Problem
+from lanolem.ode.regression import rate_covariance
+from lanolem.ode.selection import Selection
+from lanolem.ode.states import States
+from lanolem.result import Candidate
+
+BITS = 1 / (2 * np.log(2))  # in one χ² unit
+_RIVALS = 20  # kept beside the best model of each size
+
+
+def description_length(states: States, problem: Problem, fit: Fit, weight: float = 1.0) -> float:
+    """The bits for the terms, the loadings and the data, with each cell counted as `weight`."""
+    cells = problem.record.cells
+    units = cells @ np.log(2 * np.pi * states.prepared.column_scale**2)
+    # A learned loading or offset is stated to the precision that its column's cells give it.
+    loadings = (len(fit.states) + 1) * np.log(cells / fit.noise)[problem.mixed].sum()
+    model = fit.cost - problem.weight * fit.misfit + loadings
+    return float(BITS * (model + weight * (fit.misfit + units)))
+
+
+def as_model(selection: Selection) -> Model:
+    """The chosen model."""
+    states, problem = selection.states, selection.problem
+    fit = with_fixed_signs(problem, selection.fit)
+    scale, column_scale, step = states.scale, states.prepared.column_scale, states.prepared.step
+    unit = states.rate_unit[problem.library.equation, problem.library.monomial][fit.support]
+    present = _rates(states, problem, fit) != 0
+    kept = present[problem.library.equation, problem.library.monomial][fit.support]
+    covariance = rate_covariance(problem, fit) * np.outer(unit, unit)
+    spread = np.maximum(fit.states.var(axis=1), problem.first_variance / 4)
+    return Model(
+        kind="flow",
+        powers=states.knowledge.powers,
+        rates=_rates(states, problem, fit),
+        step=step,
+        loadings=fit.loadings * (column_scale[:, None] / scale),
+        offset=fit.offset * column_scale,
+        process_cov=np.diag(fit.process * scale**2 / step),
+        noise_cov=np.diag(fit.noise * column_scale**2),
+        initial_mean=fit.states.mean(axis=1) * scale,
+        initial_cov=np.diag(spread * scale**2),
+        rate_cov=covariance[np.ix_(kept, kept)],
+    )
+
+
+def candidates(selection: Selection, mdl: float) -> tuple[Candidate, ...]:
+    """The nearest rivals and the best model of each size, scored against the chosen one's `mdl`."""
+    states, problem, chosen = selection.states, selection.search.problem, selection.chosen
+    ranked = [fit for fit in selection.search.ranked if np.isfinite(fit.cost)]
+    best_of_size = {fit.size: fit.key for fit in reversed(ranked)}
+    found = []
+    for rank, fit in enumerate(ranked):
+        if rank <= _RIVALS or best_of_size[fit.size] == fit.key:
+            shown = replace(selection.fit, cost=chosen.cost) if fit is chosen else fit
+            rates = _rates(states, problem, with_fixed_signs(problem, shown))
+            bits = mdl + BITS * (fit.cost - chosen.cost)
+            settings = {"n_states": float(len(fit.states))}
+            found.append(Candidate(bits, int(np.count_nonzero(rates)), settings, rates))
+    return tuple(found)
+
+
+def evidence_bits(selection: Selection) -> Floats:
+    """(k, terms) the bits that each term saves."""
+    library = selection.problem.library
+    bits = np.full(selection.states.knowledge.allowed.shape, np.nan)
+    bits[library.equation, library.monomial] = BITS * selection.evidence
+    return bits
+
+
+def _rates(states: States, problem: Problem, fit: Fit) -> Floats:
+    library, known = problem.library, states.knowledge.values
+    rates = np.zeros(known.shape)
+    # A rate that its known sign has pressed against zero is absent.
+    pressed = (library.sign != 0) & (library.sign * fit.rates < 1e-9 * library.prior)
+    rates[library.equation, library.monomial] = np.where(pressed, 0.0, fit.rates)
+    return np.where(np.isnan(known), rates * states.rate_unit, known) + 0.0

@@ -1,0 +1,54 @@
+"""The terms on offer, what each costs to name, and how large its rate is expected to be."""
+
+import numpy as np
+
+from lanolem.arrays import Floats, Ints
+from lanolem.knowledge import Knowledge
+from lanolem.ode.problem import Library
+from lanolem.polynomial import evaluate
+
+# How many terms of each degree an equation is expected to have. The odds of one term are this
+# over the number of monomials of its degree, so the code length also chooses the degree.
+_EXPECTED_TERMS = (0.1, 1.3, 0.6, 0.08, 0.01)
+
+
+def build_library(knowledge: Knowledge, points: Floats, speed: Floats, hidden: Ints) -> Library:
+    """List the allowed terms. `knowledge` and `points` (k + m, n) are in scaled units."""
+    powers = knowledge.powers
+    equation, monomial = np.nonzero(knowledge.allowed)
+    degrees = powers.sum(axis=1)
+    factors = np.full((len(powers), max(degrees.max(), 1)), -1)
+    for row, power in zip(factors, powers, strict=True):
+        row[: power.sum()] = np.repeat(np.arange(len(power)), power)
+
+    values = evaluate(powers, points.T)
+    spread = np.maximum(values.std(axis=0), 1e-6)
+    # A constant has to offset the means of the other terms.
+    spread[0] = 1 / max(1.0, np.median(np.abs(values.mean(axis=0) / spread)[degrees == 1]))
+    expected = np.array(_EXPECTED_TERMS)[np.minimum(degrees, len(_EXPECTED_TERMS) - 1)]
+    charge = 2 * np.log(np.bincount(degrees)[degrees] / expected)
+
+    # A state's own decay or growth is as likely to be there as not.
+    charge = np.where(monomial == equation + 1, 0.0, charge[monomial])
+
+    required, known = knowledge.required[equation, monomial], knowledge.values[equation, monomial]
+    gauge = gauge_powers(powers, equation, monomial, hidden)
+    arbitrary = ~(gauge * np.nan_to_num(known)).any(axis=1)  # else a known rate sets the scale
+    return Library(
+        equation=equation,
+        monomial=monomial,
+        factors=factors[monomial],
+        degree=degrees[monomial],
+        prior=speed[equation] / spread[monomial],
+        charge=np.where(required, 0.0, charge),
+        required=required,
+        known=known,
+        sign=knowledge.signs[equation, monomial],
+        gauge=gauge[arbitrary],
+        gauged=hidden[arbitrary],
+    )
+
+
+def gauge_powers(powers: Ints, equation: Ints, monomial: Ints, hidden: Ints) -> Ints:
+    """(hidden, P): dividing a hidden state by a multiplies each rate by a to this power."""
+    return np.asarray(powers[monomial].T[hidden] - (equation == hidden[:, None]))

@@ -1,0 +1,146 @@
+"""The stages of a fit with a given number of states."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lanolem.arrays import Floats
+from lanolem.errors import FitError
+from lanolem.ode import grid, hidden, survey
+from lanolem.ode.problem import Fit, Problem
+from lanolem.ode.record import Record
+from lanolem.ode.search import Runner, Search
+from lanolem.ode.states import States
+from lanolem.ode.trajectory import refit
+from lanolem.ode.whiteness import cell_weight
+
+# A long record is searched on a sample of this many rows, and the winners again on a larger one.
+_SEARCH_ROWS, _CONFIRM_ROWS = 2_000, 10_000
+_CELLS_PER_ROW = 10  # the samples shrink for tables wider than this
+_FINEST_ANGLE = 0.05  # radians a step; a sample thins a record that is sampled more densely
+_MOST_NUMBERS = 200_000_000  # in the arrays of the last fit: 1.6 GB
+_SEEDS = 4  # fits carried from one stage to the next
+_REFINEMENTS = 2
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The outcome of the search."""
+
+    states: States
+    search: Search
+    chosen: Fit  # as it was scored against the others in `search`
+    evidence: Floats  # (P,) see `weigh_terms`
+    problem: Problem
+    fit: Fit  # the chosen terms, fitted closely to `problem`: all the data, or as much as fits
+
+
+def search_terms(states: States, run: Runner) -> tuple[States, Search]:
+    """Search a sample of the record, on a grid that is fine enough and with a fair weight."""
+    record = _sample(states, _SEARCH_ROWS)
+    if len(states.hidden):
+        states, search = hidden.explore(states, record, run)
+    else:
+        problem, blank = states.pose(record)
+        search = Search(problem, run)
+        search.explore(blank)
+    if not np.isfinite(search.best.cost):
+        raise FitError("No model could be fitted: every one overflowed. Check what is `known`.")
+    return states, _weighted(_refined(search))
+
+
+def select(states: States, search: Search, max_terms: int | None) -> Selection:
+    """Confirm the search on more data, score the models around its winner, and choose."""
+    whole = len(states.prepared.record.steps)
+    if whole > _rows(states, _SEARCH_ROWS) and search.problem.weight == 1:
+        problem, seeds = _carried(states, search, _sample(states, _CONFIRM_ROWS), _SEEDS)
+        search = _weighted(_refined(_resumed(search, problem, seeds)))
+    survey.add_rivals(search, search.best)
+    survey.fill_path(search)
+    while True:  # the survey may find a better model than the one that it surveys
+        chosen = _within(search, max_terms)
+        evidence = survey.weigh_terms(search, chosen)
+        if _within(search, max_terms) is chosen:
+            break
+
+    problem, fit = search.problem, chosen
+    if problem.record.cells.sum() < states.prepared.record.cells.sum():
+        k, d = fit.loadings.shape[::-1]
+        per_row = 12 * k * k + (d + 2) * (k + fit.size + 4)
+        record = _sample(states, _MOST_NUMBERS // per_row, narrow=False)
+        problem, (fit,) = _carried(states, search, record, [chosen])
+        problem, (fit,) = grid.subdivided(problem, [fit], grid.pieces_needed(problem, fit))
+    fit = refit(problem, fit, tolerance=max(0.01, 1e-5 * len(problem.record.steps)), iterations=40)
+    if not np.isfinite(fit.cost) or (problem is search.problem and fit.cost > chosen.cost + 1):
+        problem, fit = search.problem, chosen
+    return Selection(states, search, chosen, evidence, problem, fit)
+
+
+def _within(search: Search, max_terms: int | None) -> Fit:
+    return next(fit for fit in search.ranked if max_terms is None or fit.size <= max_terms)
+
+
+def _rows(states: States, rows: int) -> int:
+    return rows * _CELLS_PER_ROW // int(np.clip(len(states.prepared.noise), _CELLS_PER_ROW, 40))
+
+
+def _sample(states: States, rows: int, *, narrow: bool = True) -> Record:
+    record, rows = states.prepared.record, _rows(states, rows) if narrow else rows
+    if len(record.steps) <= rows:
+        return record
+    stride = min(-(-len(record.steps) // rows), int(_FINEST_ANGLE / states.prepared.frequency))
+    return record.sample(rows, max(stride, 1))
+
+
+def _refined(search: Search) -> Search:
+    for _ in range(_REFINEMENTS):
+        pieces = grid.pieces_needed(search.problem, search.best)
+        if pieces.max() == 1:
+            break
+        search = _resumed(search, *grid.subdivided(search.problem, search.ranked[:_SEEDS], pieces))
+    return search
+
+
+def _weighted(search: Search) -> Search:
+    """Search again with a lower weight, if even the best model leaves correlated errors."""
+    weight = cell_weight(search.problem, search.best)
+    if weight == 1:
+        return search
+    survey.fill_path(search)
+    problem, before = replace(search.problem, weight=weight), search.problem.weight
+    ranked = sorted(search.ranked, key=lambda fit: _reweighted(fit, weight - before))
+    return _resumed(search, problem, ranked[: 2 * _SEEDS])
+
+
+def _reweighted(fit: Fit, change: float) -> float:
+    return fit.cost + change * fit.misfit if np.isfinite(fit.cost) else np.inf
+
+
+def _resumed(search: Search, problem: Problem, seeds: list[Fit]) -> Search:
+    """A search of a changed problem, from the best fits of the last. Costs do not carry over."""
+    resumed = Search(problem, search.run)
+    resumed.consider(seeds)
+    if not np.isfinite(resumed.best.cost):
+        return search
+    resumed.descend(resumed.best, resumed.top_degree)
+    return resumed
+
+
+def _carried(
+    states: States, search: Search, record: Record, fits: list[Fit] | int
+) -> tuple[Problem, list[Fit]]:
+    """Move fits to another part of the prepared record, by finding the states that suit them."""
+    old = search.problem
+    fits = search.ranked[:fits] if isinstance(fits, int) else fits
+    guess = np.repeat(old.first_mean[states.hidden, None], len(record.steps), axis=1)
+    record = replace(record, states=np.vstack([record.states[states.anchors], guess]))
+    weight = 1.0 if old.weight == 1 else old.weight * old.record.cells.sum() / record.cells.sum()
+    problem = replace(old, record=record, weight=weight)
+
+    def settle(fit: Fit) -> Fit:
+        slack = np.maximum(fit.process, 0.01 * old.speed**2)
+        loose = replace(fit, states=record.states, process=slack)
+        moved = refit(problem, loose, iterations=4, learn_noise=False, learn_rates=False)
+        return replace(fit, states=moved.states)
+
+    return problem, search.run(settle, fits)
