@@ -63,15 +63,15 @@ def _array(mapping: dict[str, Any]) -> Any:
     return np.array(mapping["array"]) if mapping.keys() == {"array"} else mapping
 
 
-def practice_data(n_states: int) -> Dataset:
-    """A short noisy ring of coupled rotations, whose fit loads the kernels that real ones need."""
+def practice_data(n_states: int, n_train: int = 80) -> Dataset:
+    """A noisy ring of coupled rotations, whose fit loads the kernels that real ones need."""
     from scipy.linalg import expm
 
-    n_rows, step = 100, 0.1
+    n_rows, step = n_train + 20, 0.1
     ring = np.roll(np.eye(n_states), 1, axis=1)
     rates = ring - ring.T
     times = step * np.arange(n_rows)
-    clean = np.array([expm(rates * time)[0] for time in times])
+    clean = np.array([expm(rates * time)[:, 0] for time in times])
     values = clean + 0.05 * np.random.default_rng(0).standard_normal(clean.shape)
     truth = {"clean": clean, "true_powers": np.eye(n_states, dtype=int), "true_rates": rates}
-    return Dataset(values, times, np.array([0, n_rows]), n_train=80, **truth)
+    return Dataset(values, times, np.array([0, n_rows]), n_train, **truth)

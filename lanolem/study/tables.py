@@ -228,7 +228,7 @@ def failures(runs: pd.DataFrame) -> Table:
     """Every fit that gave no model, with its reason."""
     columns = ["system", "noise", "seed", "method", "status", "reason"]
     data = runs.loc[runs["status"] != "ok", columns]
-    cells = data.astype(object).fillna("").astype(str).rename(columns=str.capitalize)
+    cells = data.astype("string").fillna("").astype(object).rename(columns=str.capitalize)
     caption = f"{len(data)} of {len(runs):,} fits failed or timed out."
     return Table(caption, data, cells, n_labels=len(columns))
 

@@ -30,12 +30,7 @@ PYTHON = "python" if USES_CONDA else sys.executable
 # Defines `launch SCRIPT[:VARIANT] ARGUMENT...`, which every rule's command calls.
 SHELL_SET_UP = session.prepare_jobs(ROOT, PYTHON, config["warm_workers"])
 shell.prefix(SHELL_SET_UP.replace("{", "{{").replace("}", "}}"))
-
-# Under its default limit of 100 jobs a second, Snakemake 9.27 gains a timer with every finished job,
-# and each wakes the scheduler every second for good: it soon fills a core. No option lifts the limit.
-RATE = workflow.scheduling_settings and workflow.scheduling_settings.max_jobs_per_timespan
-if RATE and (RATE.max_jobs, RATE.timespan) == (100, 1):
-    workflow.scheduling_settings.max_jobs_per_timespan = None
+session.calm_scheduler()
 
 # A case is the folder of one data set: SAMPLING/SYSTEM/NOISE/SEED, or file/NAME.
 GENERATED = expand(

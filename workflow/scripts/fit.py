@@ -8,8 +8,10 @@ from lanolem.study.fits import fit_methods, practice_data, run_fitter, write_fit
 
 
 def warm_up(fitter: str) -> None:
-    for n_states in (3, 4):  # Kernels may be compiled for each size; the systems have these two.
-        fit_methods(fitter, practice_data(n_states), {}, threads=1)
+    # Kernels may be compiled for each number of states, and the systems have 3 or 4. The weak form
+    # keeps its windows for each number of rows, and the study has 500.
+    for data in (practice_data(3, n_train=500), practice_data(4)):
+        fit_methods(fitter, data, {}, threads=1)
 
 
 def main(fitter: str, settings: str, timeout: str, threads: str, data: str, output: str) -> None:

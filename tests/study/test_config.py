@@ -1,0 +1,84 @@
+import inspect
+import tomllib
+from importlib import import_module
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import lanolem
+from lanolem.errors import InputError
+from lanolem.study.catalog import METHODS
+from lanolem.study.config import check_config
+
+
+@pytest.fixture
+def load(root):
+    return lambda name: yaml.safe_load((root / name).read_text())
+
+
+@pytest.fixture
+def check(root, load):
+    return lambda changes: check_config(
+        load("config/config.yaml") | changes, root / "config/schema.yaml"
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"systems": ["lorentz"]}, "systems: 'lorentz' is unknown. Did you mean 'Lorenz'?"),
+        ({"methods": ["LaNoLemODE"]}, "Did you mean 'lanolem_ode'?"),
+        ({"seed": [1]}, "seed: there is no such key. Did you mean 'seeds'?"),
+        ({"settings": {"ssr": {"alpha": [1]}}}, "settings.ssr.alpha: there is no such key"),
+        ({"settings": {"ssr": {"alphas": ["1e-5"]}}}, "Write 1.0e-05."),
+        ({"noise": [25]}, "such as 0.25 for 25%"),
+        ({"seeds": [1, 1]}, "seeds: 1 is listed twice"),
+        ({"systems": []}, "nothing to fit"),
+        ({"datasets": {"mine": {"path": "absent.csv"}}}, "datasets.mine.path: there is no file"),
+        ({"datasets": {"a/b": {"path": __file__}}}, "A name becomes a folder"),
+        ({"datasets": {"a": {"path": __file__, "input": ["u"]}}}, "Did you mean 'inputs'?"),
+    ],
+)
+def test_a_mistake_is_named(check, changes, message):
+    with pytest.raises(InputError) as raised:
+        check(changes)
+    assert message in str(raised.value)
+
+
+def test_the_shipped_configs_pass_and_the_quick_one_has_every_method(check, load):
+    check(load("config/fixed.yaml"))
+    check(quick := load("config/quick.yaml"))
+    assert (load("config/config.yaml") | quick)["methods"] == list(METHODS)
+
+
+def test_the_schema_offers_the_catalog_and_only_real_settings(load):
+    keys = load("config/schema.yaml")["properties"]
+    assert keys["methods"]["items"]["enum"] == list(METHODS)
+    assert set(keys["systems"]["items"]["enum"]) >= set(load("config/config.yaml")["systems"])
+    estimators = {"lanolem": lanolem.LaNoLem, "lanolem_ode": lanolem.LaNoLemODE}
+    for name, schema in keys["settings"]["properties"].items():
+        fit = estimators.get(name) or import_module(f"lanolem.study.baselines.{name}").fit
+        assert schema["properties"].keys() <= inspect.signature(fit).parameters.keys()
+
+
+def test_every_key_is_documented(root, load):
+    keys = load("config/schema.yaml")["properties"]
+    names = [*keys, *keys["datasets"]["additionalProperties"]["properties"]]
+    names += [key for m in keys["settings"]["properties"].values() for key in m["properties"]]
+    page = (root / "config/README.md").read_text()
+    assert [name for name in names if f"`{name}" not in page] == []
+
+
+def test_the_environments_agree_with_pyproject(root, load):
+    project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    lines = (root / "envs/requirements.txt").read_text().splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    direct = [Requirement(line) for line in project["dependencies"] + extras["study"]]
+    for wanted in [*direct, *map(Requirement, extras["dev"])]:
+        assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+    names = [canonicalize_name(wanted.name) for wanted in direct]
+    conda = load("envs/lanolem.yaml")["dependencies"][-1]["pip"]
+    assert sorted(conda) == sorted(f"{name}=={pins[name]}" for name in names)
