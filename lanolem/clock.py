@@ -79,7 +79,7 @@ class Clock:
             stamps = start + (end - start) * (months - whole)
         dates = pd.DatetimeIndex(stamps, name=self.name)
         if self.kind == "period":
-            return dates.to_period(pd.PeriodDtype(f"period[{self.frequency}]").freq)
+            return dates.to_period(self.frequency)
         if self.zone is None:
             return dates
         if not self.local:

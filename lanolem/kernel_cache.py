@@ -71,7 +71,7 @@ class KernelCache(caching.NullCache):
 
     def _file_name(self, sig: Any, codegen: Any) -> str:
         versions = (sys.version, numba.__version__, np.__version__)
-        switches = (numba.config.BOUNDSCHECK, int(numba.config.OPT))
+        switches = [os.environ.get(name) for name in ("NUMBA_BOUNDSCHECK", "NUMBA_OPT")]
         target = (list(map(_describe_type, sig)), codegen.magic_tuple(), versions, switches)
         return f"{self._name}-{self._code_hash}-{_digest(target)}.kernel"
 

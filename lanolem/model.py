@@ -104,8 +104,8 @@ class Model:
         return -np.inf if diverged else posterior.log_likelihood
 
     def smooth(self, series: Series) -> Estimate:
-        """Each row estimated from all the rows of its run."""
-        posterior, given = self._smoothed(series)
+        """Each row estimated from all the rows of its run. A flow's `std` includes `rate_cov`."""
+        posterior, given = self._smoothed(series, self.rate_cov)
         states, covs = posterior.means[given], posterior.covs[given]
         # diag(C P Cᵀ) as one matrix product, with no (n, d, k) array in between.
         pairs = np.einsum("di,dj->ijd", self.loadings, self.loadings)
@@ -116,9 +116,9 @@ class Model:
         """The state at the last row of the last run."""
         stop = len(series.values)
         start = max(series.bounds[-2], stop - _RECENT_ROWS)
-        posterior, _ = self._smoothed(series.rows(start, stop))
+        posterior, _ = self._smoothed(series.rows(start, stop), rate_cov=None)
         mean, inputs = posterior.means[-1].copy(), series.inputs[-1].copy()
-        return LastState(float(series.times[-1]), mean, posterior.last_cov.copy(), inputs)
+        return LastState(float(series.times[-1]), mean, posterior.covs[-1].copy(), inputs)
 
     def forecast(self, start: LastState, steps: int, inputs: Floats | None = None) -> Estimate:
         """The free run from `start`, with `inputs` (steps, m) at the forecast times.
@@ -127,7 +127,7 @@ class Model:
         process noise. From a blow-up on, the mean is NaN and `std` is infinite.
         """
         driven = _plain(np.vstack([start.inputs, self._inputs(inputs, steps)]))
-        elapsed = self.step * np.arange(steps + 1)
+        elapsed = self.step * np.arange(steps + 1, dtype=np.float64)
         states = self.simulate(start.mean, elapsed, driven)[1:]
         std = np.empty((steps, len(self.loadings)))
         for block, runs in ensemble.ensemble(
@@ -193,13 +193,13 @@ class Model:
         values = series.values.reshape(n_rows, len(self.loadings))
         return Rows(_plain(values), _plain(series.intervals), self._inputs(series.inputs, n_rows))
 
-    def _smoothed(self, series: Series) -> tuple[Posterior, Ints | slice]:
+    def _smoothed(self, series: Series, rate_cov: Floats | None) -> tuple[Posterior, Ints | slice]:
         """The posterior, and which of its rows are the series' own."""
         rows = self._rows(series)
-        if self.kind == "map" or self.space.is_linear:
+        if self.kind == "map":
             return kalman_smoother(self.space, rows, recover=True), slice(None)
         rows, given = _with_nodes_in_gaps(rows, self.step)
-        return iterated_smoother(self.space, rows, self._noise_share), given
+        return iterated_smoother(self.space, rows, self._noise_share, rate_cov), given
 
     def _estimate(self, states: Floats, std: Floats, times: Floats) -> Estimate:
         measurement_std = np.hypot(std, np.sqrt(np.diag(self.noise_cov)))
@@ -207,7 +207,7 @@ class Model:
 
 
 def _plain(array: Any) -> Floats:
-    return np.require(array, np.float64, "CW")
+    return np.require(array, np.float64, ["C", "W"])
 
 
 def _with_nodes_in_gaps(rows: Rows, step: float) -> tuple[Rows, Ints | slice]:

@@ -23,8 +23,8 @@ def coefficient_table(result: Result, names: Sequence[str], level: float) -> pd.
     reach = NormalDist().inv_cdf((1 + level) / 2) * std_error
     return pd.DataFrame(
         {
-            "equation": [names[state] for state in present[0]],
-            "term": [terms[term] for term in present[1]],
+            "equation": [names[state] for state in present[0].tolist()],
+            "term": [terms[term] for term in present[1].tolist()],
             "coefficient": rates,
             "std_error": std_error,
             "lower": rates - reach,

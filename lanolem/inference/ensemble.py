@@ -18,11 +18,18 @@ _MEMBER_TOLERANCE = 1e-6
 _TAIL = 0.05
 
 
-def simulate(dynamics: Dynamics, start: Floats, durations: Floats, inputs: Floats) -> Floats:
+def simulate(
+    dynamics: Dynamics,
+    start: Floats,
+    durations: Floats,
+    inputs: Floats,
+    kicks: Floats | None = None,
+) -> Floats:
     """The states after each duration in turn, NaN from a blow-up on. `inputs` has a row more."""
     states = np.empty((len(durations), len(start)))
     work = workspace(dynamics, inputs.shape[1])
-    free_run(dynamics, work, start.copy(), durations, inputs, np.zeros_like(states), states)
+    kicks = np.zeros_like(states) if kicks is None else kicks
+    free_run(dynamics, work, start.copy(), durations, inputs, kicks, states)
     return states
 
 
@@ -40,17 +47,17 @@ def ensemble(
     the size of the attractor, as the real error does.
     """
     random = np.random.default_rng(_SEED)
-    states = mean + random.standard_normal((_MEMBERS, len(mean))) @ _root(cov).T
+    states = mean + random.standard_normal((_MEMBERS, len(mean))) @ root(cov).T
     weights = np.tile(dynamics.system.weights, (_MEMBERS, 1))
     if rate_cov is not None and rate_cov.size:
         draws = random.standard_normal((_MEMBERS, len(rate_cov)))
-        weights[:, : len(rate_cov)] += draws @ _root(rate_cov).T
+        weights[:, : len(rate_cov)] += draws @ root(rate_cov).T
     tolerance = max(dynamics.tolerance, _MEMBER_TOLERANCE)
     members = [
         dynamics._replace(system=dynamics.system._replace(weights=own), tolerance=tolerance)
         for own in weights
     ]
-    kick_root = _root(dynamics.process_cov * dynamics.step)
+    kick_root = root(dynamics.process_cov * dynamics.step)
     work = workspace(dynamics, inputs.shape[1])
     for first in range(0, steps, _BLOCK):
         count = min(_BLOCK, steps - first)
@@ -76,9 +83,10 @@ def spread(deviations: Floats) -> Floats:
         return np.sqrt(np.mean(np.minimum(sizes, cap) ** 2, axis=0))
 
 
-def _root(cov: Floats) -> Floats:
+def root(cov: Floats) -> Floats:
     """A square root, taken of the correlations so that it follows any change of units."""
-    std = np.sqrt(np.diag(cov))
+    cov = np.where(np.isfinite(cov), cov, 0.0)
+    std = np.sqrt(np.abs(np.diag(cov)))
     divisor = np.where(std > 0, std, 1.0)
     eigenvalues, vectors = np.linalg.eigh(cov / divisor / divisor[:, None])
     return std[:, None] * ((vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T)

@@ -40,13 +40,10 @@ class Posterior(NamedTuple):
     """(n, k) filtered or smoothed."""
     covs: Floats
     """(n, k, k) smoothed; empty after the filter alone."""
-    last_cov: Floats
     log_likelihood: float
     path_cost: float
     restarted: Bools
     """(n,) where the prediction was useless, and the prior took its place."""
-    alarms: int
-    """How often the filter found that it had lost track."""
 
 
 def kalman_filter(space: StateSpace, rows: Rows, *, recover: bool = False) -> Posterior:
@@ -79,7 +76,7 @@ def _run(
         space.initial_mean, space.initial_cov, mean, cov, moved, anchor, np.zeros(d), cross, factor
     )
     bounded = recover and not space.is_linear
-    log_likelihood, path_cost, alarms = kernels.forward(
+    log_likelihood, path_cost = kernels.forward(
         space.dynamics,
         workspace(space.dynamics, rows.inputs.shape[1]),
         sensors(space.loadings, space.offset, space.noise_cov),
@@ -93,4 +90,4 @@ def _run(
     if smooth:
         kernels.backward(record, factor)
     predicted, means, covs, _, restarted = record
-    return Posterior(predicted, means, covs, cov, log_likelihood, path_cost, restarted, alarms)
+    return Posterior(predicted, means, covs, log_likelihood, path_cost, restarted)

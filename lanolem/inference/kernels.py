@@ -145,8 +145,8 @@ def forward(
     path: Floats,
     bounded: bool,
     watch: bool,
-) -> tuple[float, float, int]:
-    """Filter the rows. Return the log-likelihood, the cost of `path` and the number of alarms.
+) -> tuple[float, float]:
+    """Filter the rows. Return the log-likelihood and the cost of `path`.
 
     A NaN interval starts a run. The dynamics are linearised along `path` unless it is empty;
     its cost is twice its negative log-posterior, up to a constant. A prediction that overflows,
@@ -158,7 +158,7 @@ def forward(
     smoothing, has_path = len(record.covs) > 0, len(path) > 0
     linearise = k > 0  # Always True. A literal would compile the integrator a second time.
     alarm_level = 2 * np.log(d * _ROWS_PER_FALSE_ALARM) * (1 - _MEMORY) / (1 + _MEMORY)
-    deviance, cost, slack, alarms = 0.0, 0.0, 0.0, 0
+    deviance, cost, slack = 0.0, 0.0, 0.0
     adrift = measured = False
     for row in range(len(values)):
         starts_run = np.isnan(intervals[row])
@@ -212,7 +212,6 @@ def forward(
                 belief.bias[cell] = _MEMORY * belief.bias[cell] + (1 - _MEMORY) * surprise
                 if belief.bias[cell] ** 2 > alarm_level:
                     slack = max(slack, _slack_needed(belief, sensors, cell, variance))
-                    alarms += 1
             if has_path:
                 residual = sensors.readings[cell]
                 for i in range(k):
@@ -225,7 +224,7 @@ def forward(
             if smoothing:
                 for j in range(k):
                     record.covs[row, i, j] = cov[i, j]
-    return -deviance / 2, cost, alarms
+    return -deviance / 2, cost
 
 
 @kernel
