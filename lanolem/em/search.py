@@ -1,0 +1,91 @@
+"""Running a grid of candidates: in blocks of eight, on threads, dropping the hopeless ones."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import product
+from math import inf
+from threading import Event
+from typing import Any
+
+from lanolem.em.iteration import Rules, Trial, iterate
+from lanolem.em.lanes import LANES
+from lanolem.em.options import Options
+from lanolem.em.problem import Problem
+from lanolem.progress import progress
+
+# The iterations after which a candidate may be dropped.
+_CHECKPOINTS = (2, 8, 20)
+# A candidate rarely sheds a term as EM goes on, and rarely fits better than the unpenalised
+# model. This margin, five terms' worth, covers both.
+_MARGIN_BITS = 200.0
+# Scouts run to the end first: the weakest λ₁ shows how well a degree can fit, and this many of the
+# strongest set a description length to beat. With and without b, they fill one block.
+_STRONG_SCOUTS = 3
+
+
+def search(problem: Problem, degrees: Sequence[int], options: Options) -> list[Trial]:
+    """Every candidate with the problem's number of states, finished or dropped."""
+    trials = [
+        Trial(problem, degree, l1, l2, has_constant)
+        for degree, l1, l2, has_constant in product(
+            degrees, options.l1, options.l2, options.constant
+        )
+    ]
+    rules = options.rules
+    scouted = {options.l1[0], *options.l1[-_STRONG_SCOUTS:]}
+    scouts = [t for t in trials if not options.prune or (t.l2 == options.l2[0] and t.l1 in scouted)]
+    waiting = [trial for trial in trials if trial not in scouts]
+    first, *later = (*_CHECKPOINTS, rules.max_iter)
+    with _runner(rules, options.n_jobs, f"Fitting {problem.k} states", len(trials)) as run:
+        run([*_blocks(scouts, rules.max_iter), *_blocks(waiting, first)], trials)
+        for until in later:
+            _drop_hopeless(trials)
+            run(_blocks([trial for trial in waiting if trial.running], until), trials)
+    return trials
+
+
+def _drop_hopeless(trials: list[Trial]) -> None:
+    """Drop each candidate whose terms cost too much even if it came to fit as well as any has.
+
+    A candidate answers only to rivals in the narrowest of LaNoLem-N, LaNoLem-L and LaNoLem that
+    holds it. So each of the three grids fares the same alone as inside a wider one.
+    """
+    for family in range(3):
+        rivals = [trial for trial in trials if _family(trial) <= family]
+        to_beat = min((trial.mdl for trial in rivals if trial.finished), default=inf)
+        for degree in {trial.degree for trial in rivals}:
+            best_fit = min(trial.data_bits for trial in rivals if trial.degree <= degree)
+            for trial in rivals:
+                if trial.running and trial.degree == degree and _family(trial) == family:
+                    trial.dropped = trial.model_bits + best_fit - _MARGIN_BITS > to_beat
+
+
+def _family(trial: Trial) -> int:
+    return 2 if trial.l2 else 1 if trial.l1 else 0
+
+
+def _blocks(trials: list[Trial], until: int) -> list[tuple[list[Trial], int]]:
+    """Blocks of one degree, each with the iteration to reach. The slowest go first."""
+    blocks = []
+    for degree in sorted({trial.degree for trial in trials}, reverse=True):
+        alike = [trial for trial in trials if trial.degree == degree]
+        blocks += [(alike[first : first + LANES], until) for first in range(0, len(alike), LANES)]
+    return blocks
+
+
+@contextmanager
+def _runner(rules: Rules, n_jobs: int, label: str, total: int) -> Iterator[Callable[..., None]]:
+    cancelled = Event()
+    with progress(label, total) as bar, ThreadPoolExecutor(n_jobs) as pool:
+        apply: Any = pool.map if n_jobs > 1 else map
+
+        def run(blocks: list[tuple[list[Trial], int]], trials: list[Trial]) -> None:
+            for _ in apply(lambda block: iterate(block[0], block[1], rules, cancelled), blocks):
+                bar.update(sum(not trial.running for trial in trials) - bar.n)
+
+        try:
+            yield run
+        finally:
+            # On Ctrl-C, the threads stop after their current iteration.
+            cancelled.set()
