@@ -1,0 +1,135 @@
+"""The kernel cache, atomic writes, progress and lazy imports."""
+
+import io
+import os
+import subprocess
+import sys
+from importlib import import_module
+
+import pytest
+
+from lanolem import kernel_cache, progress
+from lanolem.io.atomic import atomic_path
+
+CALLER = """
+from lanolem.compiled import kernel
+from cached_callee import scaled
+
+@kernel
+def total(x):
+    return scaled(x) + 1
+"""
+CALLEE = """
+from lanolem.compiled import inline
+
+FACTOR = {factor}
+
+@inline
+def scaled(x):
+    return {expression}
+"""
+
+
+@pytest.fixture
+def run_kernel(tmp_path, monkeypatch):
+    """Import a kernel afresh, as a new process would. Give its value at 2, and if it compiled."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "cached_caller.py").write_text(CALLER)
+
+    def run(factor=10, expression="FACTOR * x"):
+        source = CALLEE.format(factor=factor, expression=expression)
+        (tmp_path / "cached_callee.py").write_text(source)
+        for name in ("cached_caller", "cached_callee"):
+            sys.modules.pop(name, None)
+        total = import_module("cached_caller").total
+        return total(2), bool(total.stats.cache_misses)
+
+    return run
+
+
+def test_cache_follows_callees_and_constants_in_other_files(run_kernel):
+    assert run_kernel() == (21, True)
+    assert run_kernel() == (21, False)
+    assert run_kernel(factor=20) == (41, True)
+    assert run_kernel(expression="FACTOR + x") == (13, True)
+    assert run_kernel(expression="FACTOR * x  # a comment\n\nUNRELATED = 1") == (21, False)
+
+
+def test_a_damaged_cache_file_is_replaced(run_kernel, tmp_path):
+    run_kernel()
+    (path,) = (tmp_path / "cache" / "lanolem").iterdir()
+    path.write_bytes(path.read_bytes()[:-100] + bytes(100))
+    assert run_kernel() == (21, True)
+    assert run_kernel() == (21, False)
+
+
+def test_processors_do_not_share_files(run_kernel, monkeypatch):
+    run_kernel()
+    other = ("x86_64", "another processor", "")
+    monkeypatch.setattr("numba.core.codegen.CPUCodegen.magic_tuple", lambda self: other)
+    assert run_kernel() == (21, True)
+
+
+def test_cache_falls_back_on_a_private_folder(run_kernel, tmp_path, monkeypatch):
+    (tmp_path / "cache").write_text("A file, so that no folder can be made here, even by root.")
+    monkeypatch.setattr(kernel_cache.tempfile, "tempdir", str(tmp_path))
+    assert [run_kernel(), run_kernel()] == [(21, True), (21, False)]
+    (tmp_path / f"lanolem-{os.getuid()}").chmod(0o777)
+    assert run_kernel() == (21, True)
+
+
+def test_compiling_is_announced_once_and_only_on_request(run_kernel, capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_notice", {"always": False, "shown": False})
+    run_kernel(factor=1)
+    progress.announce_compiling()
+    run_kernel(factor=1)
+    assert capsys.readouterr().err == ""
+    run_kernel(factor=2)
+    run_kernel(factor=3)
+    assert capsys.readouterr().err.count("Compiling") == 1
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    with progress.progress("Searching", total=3) as bar:
+        bar.update()
+    assert ("Searching" in stream.getvalue()) == terminal
+
+
+def test_an_interrupted_write_leaves_the_old_file(tmp_path):
+    target = tmp_path / "new" / "table.csv"
+    with atomic_path(target) as temporary:
+        temporary.write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_path(target) as temporary:
+        temporary.write_text("half")
+        raise KeyboardInterrupt
+    assert [path.read_text() for path in target.parent.iterdir()] == ["old"]
+
+
+def test_a_write_keeps_links_and_permissions(tmp_path):
+    target, link = tmp_path / "private.txt", tmp_path / "link.txt"
+    target.touch(mode=0o600)
+    link.symlink_to(target)
+    with atomic_path(link) as temporary:
+        temporary.write_text("new")
+    assert link.is_symlink()
+    assert (target.read_text(), target.stat().st_mode & 0o777) == ("new", 0o600)
+
+
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        ("import lanolem", {"numpy", "numba"}),
+        ("from lanolem import LaNoLem, LaNoLemODE, load", {"scipy.stats", "sklearn", "tqdm"}),
+    ],
+)
+def test_imports_stay_light(code, unwanted):
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    assert loaded & (unwanted | {"pandas", "matplotlib", "sympy"}) == set()
