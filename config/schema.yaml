@@ -70,6 +70,13 @@ properties:
         additionalProperties: false
         properties:
           degree: &degree {type: [integer, array], minimum: 1, minItems: 1, items: *count}
+          l1: *sizes
+          l2: *sizes
+          constant: {anyOf: [{type: boolean}, {const: auto}]}
+          solver: {enum: [active-set, proximal-gradient]}
+          max_iter: *count
+          tol: *size
+          prune: {type: boolean}
       lanolem_ode:
         type: object
         additionalProperties: false

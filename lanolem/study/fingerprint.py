@@ -26,18 +26,23 @@ _BYSTANDERS = ("lanolem.progress", "lanolem.kernel_cache")
 Imports = dict[str, list[str]]  # a local name, and the dotted names that it may stand for
 
 
-def fingerprint(*entries: str, root: Path = SOURCES) -> str:
-    """Hash what the entries reach. Each is a dotted name, such as `package.module.function`."""
-    text = "\n".join(f"{name}\n{code}" for name, code in sorted(reachable(entries, root)))
+def fingerprint(*entries: str, root: Path = SOURCES, without: Iterable[str] = ()) -> str:
+    """Hash what the entries reach. Each is a dotted name, such as `package.module.function`.
+
+    `without` names methods that run, but whose results the entries discard.
+    """
+    text = "\n".join(f"{name}\n{code}" for name, code in sorted(reachable(entries, root, without)))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def reachable(entries: Iterable[str], root: Path = SOURCES) -> set[tuple[str, str]]:
+def reachable(
+    entries: Iterable[str], root: Path = SOURCES, without: Iterable[str] = ()
+) -> set[tuple[str, str]]:
     """The (module, code) of each reachable definition, and the (library, version) of each used."""
     walk = _Walk(root)
     for entry in entries:
         walk.follow(entry)
-    walk.finish()
+    walk.finish(set(without))
     return walk.found
 
 
@@ -83,8 +88,8 @@ class _Walk:
         elif not ((module := self._load(parent)) and self._resolve(module, name)):
             raise LookupError(f"{dotted} is not defined in {self.root}")
 
-    def finish(self) -> None:
-        while ready := self._attributes & self._waiting.keys():
+    def finish(self, without: set[str]) -> None:
+        while ready := (self._attributes - without) & self._waiting.keys():
             for name in ready:
                 for module, method in self._waiting.pop(name):
                     if method is None:

@@ -1,7 +1,7 @@
 """Log some of the published runs to a real MLflow server that is killed part-way through.
 
 The first attempt has to fail with a clear message, the second has to finish the work, and the third
-has to find nothing to do. The server listens on loopback, and keeps its store in a temporary folder.
+has to find nothing to do. The server listens on loopback, with its store in a temporary folder.
 """
 
 import os

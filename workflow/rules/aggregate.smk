@@ -76,7 +76,8 @@ rule log_runs:
 rule report_file:
     """The report and the model of a user's file, fitted on all its rows."""
     input:
-        rules.read_file.input,
+        file_path,
+        templates=sorted((ROOT / "lanolem/report/templates").iterdir()),
     output:
         directory(f"{RESULTS}/reports/{{name}}"),
     log:

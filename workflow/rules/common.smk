@@ -79,12 +79,12 @@ onerror:
 
 
 @cache
-def code_of(*entries):
+def code_of(*entries, without=()):
     """A parameter that changes when the code that these functions reach changes.
 
     Snakemake itself notices no change in an imported module.
     """
-    return fingerprint(*(f"lanolem.study.{entry}" for entry in entries))
+    return fingerprint(*(f"lanolem.study.{entry}" for entry in entries), without=without)
 
 
 def per_attempt(amount):
@@ -116,6 +116,10 @@ def data_recipe(wildcards):
     return json.dumps(case_key("/".join(wildcards)) | sizes)
 
 
+def file_path(wildcards):
+    return config["datasets"][wildcards.name]["path"]
+
+
 def reading_options(wildcards):
     """What a file's entry says on reading it. The rest must not make its data stale."""
     entry = config["datasets"][wildcards.name]
@@ -138,11 +142,15 @@ def fit_settings(wildcards):
 
 def fit_code(fitter):
     truth = ["fitters.true_structure"] if fitter == ORACLE else []
-    return code_of(f"fitters.{fitter}", *truth)
+    # An estimator ends its fit by finding where a forecast would begin. No metric uses that.
+    return code_of(f"fitters.{fitter}", *truth, without=("last_state",))
 
 
+@cache
 def report_code():
-    return fingerprint("lanolem.cli.main", "lanolem.study.files.command_options")
+    return fingerprint(
+        "lanolem.cli.main", "lanolem.cli.fit", "lanolem.study.files.command_options"
+    )
 
 
 def fit_files(case):

@@ -21,7 +21,7 @@ rule generate:
 rule read_file:
     """A user's own file, with its last rows held out."""
     input:
-        lambda wildcards: config["datasets"][wildcards.name]["path"],
+        file_path,
     output:
         f"{RESULTS}/cases/{FILE}/{{name}}/data.npz",
     log:
