@@ -1,5 +1,6 @@
 """The `lanolem` command. Only click loads until there is work to do, so that --help is quick."""
 
+import gc
 import signal
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ from lanolem.cli.options import Command, column_options, format_options, model_o
 from lanolem.errors import FitError, InputError
 from lanolem.progress import announce_compiling
 
+_OBJECTS_PER_COLLECTION = 200_000
 _FILE = click.Path(path_type=Path, readable=False)
 _table_output = click.option(
     "-o", "--output", type=_FILE, metavar="FILE",
@@ -155,4 +157,10 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Ending by an exception lets half-written files be removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    cli(prog_name="lanolem")
+    # The libraries make very many lasting objects as they load. Searching those for cycles, again
+    # and again and then at exit, would take a fifth of a short run.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        cli(prog_name="lanolem")
+    finally:
+        gc.freeze()

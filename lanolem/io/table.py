@@ -188,7 +188,9 @@ def _interpret(grid: Grid, options: ReadOptions) -> Table:
         if column in roles.taken() or column in time_columns:
             continue
         found = (
-            "not in --columns" if options.columns is not None else _read_unasked(grid, reader, column, timeline)
+            "not in --columns"
+            if options.columns is not None
+            else _read_unasked(grid, reader, column, timeline)
         )
         if isinstance(found, str):
             left_out[column] = found

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import dates, ticker
+from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import SymLogNorm
@@ -29,6 +30,7 @@ _GAP_STEPS = 3.5  # a stretch with no value counts as a gap from three missing r
 _MOST_GAPS = 300
 _MOST_TERMS = 30
 _LABEL_LENGTH = 22
+_UPRIGHT_LETTERS = 26  # more than fit side by side under a narrow plot
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -243,12 +245,9 @@ def _heat_map(
             )  # fmt: skip
     every = -(-len(rows) // _MOST_TERMS)
     ax.set_yticks(np.arange(len(rows))[::every] + 0.5, [plain(row) for row in rows[::every]])
-    slanted = sum(map(len, columns)) > 24
-    ax.set_xticks(
-        np.arange(len(columns)) + 0.5,
-        [plain(column, 14) for column in columns],
-        **({"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if slanted else {}),
-    )
+    ax.set_xticks(np.arange(len(columns)) + 0.5, [plain(column, 14) for column in columns])
+    if len(columns) * max(map(len, columns)) > _UPRIGHT_LETTERS:
+        setp(ax.get_xticklabels(), rotation=40, ha="right", rotation_mode="anchor")
     ax.set(ylim=(len(rows), 0), facecolor="#f4f5f7")
     ax.tick_params(length=0)
     ax.grid(False)
@@ -288,8 +287,8 @@ def draw_autocorrelation(ax: Axes, view: View, columns: Sequence[int]) -> None:
     chance = BAND / np.sqrt(max(1, np.mean(np.sum(~np.isnan(view.residuals), axis=0))))
     ax.axhspan(-chance, chance, color=RULE, alpha=0.25, linewidth=0)
     for index, column in enumerate(columns):
-        style = {"color": COLOURS[index % len(COLOURS)], "label": plain(names[column], 14)}
-        ax.plot(lags, correlation[:, column], ".-", linewidth=1, markersize=4, **style)
+        colour, label = COLOURS[index % len(COLOURS)], plain(names[column], 14)
+        ax.plot(lags, correlation[:, column], ".-", lw=1, markersize=4, color=colour, label=label)
     ax.set(xlabel="lag in rows", ylabel="correlation", ylim=(-1, 1))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     if len(columns) <= len(COLOURS):

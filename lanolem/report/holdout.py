@@ -113,7 +113,8 @@ def _autoregression(series: Series, past: Floats, usable: Bools, n_train: int) -
         target = np.where(rows, series.values[:n_train, column] - centre[column], 0.0)
         gram, moments = whole_gram - train[~rows].T @ train[~rows], train.T @ target
         sizes = (1 + width - d + lag * width for lag in lags)
-        fits = (_ridge(gram[:p, :p], moments[:p], target @ target, rows.sum()) for p in sizes)
+        squares = float(target @ target)
+        fits = (_ridge(gram[:p, :p], moments[:p], squares, rows.sum()) for p in sizes)
         _, weights = min(fits, key=lambda fit: fit[0])
         predictions[:, column] = features[:, : len(weights)] @ weights + centre[column]
     return predictions

@@ -19,7 +19,7 @@ from lanolem.io.dataset import Dataset
 from lanolem.report import drawing
 from lanolem.report.holdout import HeldOut
 from lanolem.report.images import Image, render, report_style
-from lanolem.report.typeset import differences, number, typeset
+from lanolem.report.typeset import bits, differences, margin, number, typeset
 from lanolem.report.view import View, short_names
 
 _MOST_PANELS = 8  # columns or states that get plots of their own; the tables have them all
@@ -80,7 +80,7 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = number
+    environment.filters.update(number=number, bits=bits, margin=margin)
     return environment.get_template("report.html").render(
         version=__version__,
         file_name=os.fsencode(data.path.name).decode("utf-8", "replace"),
@@ -113,7 +113,7 @@ def _images(view: View, unmeasured: list[str]) -> dict[str, list[Image]]:
     columns = range(len(series.names))[:_MOST_PANELS]
     states, names = estimator.state_names_, short_names(estimator._result.state_names)
     strip = partial(render, height=180, wide=True, labelled=False)
-    pairs = list(combinations(range(len(states))[:3], 2))
+    pairs: list[tuple[int, int] | None] = list(combinations(range(len(states))[:3], 2))
 
     def heat_map(title: str, draw: Any, n_rows: int) -> Image:
         height = 80 + 22 * min(max(n_rows, 4), 30)

@@ -43,6 +43,20 @@ def number(value: float, precision: int = 3) -> str:
     return digits.replace("-", "−") + power
 
 
+def bits(value: float) -> str:
+    if not np.isfinite(value):
+        return "–"
+    return f"{value:,.{1 if abs(value) < 10 else 0}f}".replace("-", "−")
+
+
+def margin(term: Term) -> str:
+    """Half a term's interval, without a power of ten where the coefficient has none."""
+    half = term.upper - term.coefficient
+    if 1e-7 < half < 1e-4 <= abs(term.coefficient):
+        return f"±\u202f{half:.{1 - int(np.floor(np.log10(half)))}f}"
+    return f"±\u202f{number(half, 2)}"
+
+
 def typeset(estimator: Estimator, names: list[str]) -> list[tuple[str, list[Term]]]:
     """Each state's name with the terms of its equation."""
     rates, powers, summary = estimator.coefficients(), estimator.powers_, estimator.summary()
