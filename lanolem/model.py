@@ -10,6 +10,7 @@ from lanolem.arrays import Floats, Ints
 from lanolem.inference import ensemble
 from lanolem.inference.iterated import iterated_smoother
 from lanolem.inference.kalman import Posterior, Rows, StateSpace, kalman_filter, kalman_smoother
+from lanolem.inference.mixture import mixed_prediction
 from lanolem.inference.motion import Dynamics
 from lanolem.polynomial import sparse_system
 from lanolem.series import Series
@@ -95,7 +96,10 @@ class Model:
 
     def predict(self, series: Series) -> Floats:
         """(n, d) each row predicted from the rows before it. It is finite for any data."""
-        return self.observe(kalman_filter(self.space, self._rows(series), recover=True).predicted)
+        rows = self._rows(series)
+        if self.kind == "flow" and self.rate_cov is not None:
+            return self.observe(mixed_prediction(self.space, rows, self._noise_share))
+        return self.observe(kalman_filter(self.space, rows, recover=True).predicted)
 
     def log_likelihood(self, series: Series) -> float:
         """The plain extended filter's log-likelihood in nats; −inf if it diverges."""

@@ -99,9 +99,7 @@ def _solve(space: StateSpace, rows: Rows, first: Posterior, floor: float) -> _So
 
 
 def _loosened(space: StateSpace, share: float) -> StateSpace:
-    dynamics = space.dynamics
-    extra = np.diag(share * dynamics.scale**2 / dynamics.step)
-    return space._replace(dynamics=dynamics._replace(process_cov=dynamics.process_cov + extra))
+    return space.loosened(share * space.dynamics.scale**2)
 
 
 def _stages(space: StateSpace, floor: float) -> Iterator[StateSpace]:

@@ -21,6 +21,11 @@ class StateSpace(NamedTuple):
     initial_cov: Floats
     is_linear: bool
 
+    def loosened(self, variances: Floats) -> "StateSpace":
+        """The same model, with these variances added to each step's process noise."""
+        process_cov = self.dynamics.process_cov + np.diag(variances / self.dynamics.step)
+        return self._replace(dynamics=self.dynamics._replace(process_cov=process_cov))
+
 
 class Rows(NamedTuple):
     """Data in the form that the kernels read."""
