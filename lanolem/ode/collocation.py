@@ -31,7 +31,9 @@ class Linearised(NamedTuple):
     defect: Floats  # (k, n) r
     transition: Floats  # (k, k, n) B⁻¹ A
     inverse: Floats  # (k, k, n) B⁻¹
-    coupling: Floats  # (k, k, n) B⁻¹ Jₘ, for the Jacobian Jₘ at the middle
+    coupling: Floats  # (k, k, n) B⁻¹ Jₘ
+    jacobian: Floats  # (k, k, n) J, of the field at the nodes
+    middle_jacobian: Floats  # (k, k, n) Jₘ
 
 
 @kernel
@@ -149,8 +151,9 @@ def linearise(
                     h / 2 * after[i, j, t] - following[i, j, t] - twice
                 )
     _invert(after)
+    transition, coupling = _multiply(after, before), _multiply(after, middle_jacobian)
     return Linearised(
-        points, middles, defect, _multiply(after, before), after, _multiply(after, middle_jacobian)
+        points, middles, defect, transition, after, coupling, jacobian, middle_jacobian
     )
 
 
@@ -169,17 +172,35 @@ def integrals(linear: Linearised, steps: Floats, terms: Terms) -> Floats:
 
 
 @kernel
-def jacobian_gradient(linear: Linearised, terms: Terms, weights: Floats) -> Floats:
-    """(p,): the derivative of Σ weights[i, l, t] Jₘ[i, l, t] by each term's rate."""
-    k, _, n = weights.shape
+def pull_back(
+    linear: Linearised, steps: Floats, terms: Terms, before: Floats, after: Floats
+) -> Floats:
+    """(p,): the derivative by each rate, at fixed states, of Σ ⟨before, A⟩ − ⟨after, B⟩."""
+    k, _, n = before.shape
+    ends, middle = np.zeros((k, k, n)), np.zeros((k, k, n))  # the derivatives by J and Jₘ
+    for i in range(k):
+        for j in range(k):
+            for t in range(n - 1):
+                ends[i, j, t] += steps[t] / 6 * before[i, j, t]
+                middle[i, j, t] = steps[t] / 3 * (before[i, j, t] + after[i, j, t])
+            for t in range(n - 1):
+                ends[i, j, t + 1] += steps[t] / 6 * after[i, j, t]
+            for a in range(k):
+                for t in range(n - 1):
+                    square = steps[t] ** 2 / 12
+                    ends[i, j, t] += square * linear.middle_jacobian[a, i, t] * before[a, j, t]
+                    ends[i, j, t + 1] -= square * linear.middle_jacobian[a, i, t] * after[a, j, t]
+                    middle[i, j, t] += square * before[i, a, t] * linear.jacobian[j, a, t]
+                    middle[i, j, t] -= square * after[i, a, t] * linear.jacobian[j, a, t + 1]
     out, work = np.zeros(terms.equation.size), np.empty(n)
-    for j in range(out.size):
-        factors = terms.factors[j]
-        for position in range(factors.size):
-            if 0 <= factors[position] < k:
-                _product(linear.middles, factors, position, work)
-                row, total = weights[terms.equation[j], factors[position]], 0.0
-                for t in range(n):
-                    total += row[t] * work[t]
-                out[j] += total
+    for points, weights in ((linear.points, ends), (linear.middles, middle)):
+        for j in range(out.size):
+            factors = terms.factors[j]
+            for position in range(factors.size):
+                if 0 <= factors[position] < k:
+                    _product(points, factors, position, work)
+                    row, total = weights[terms.equation[j], factors[position]], 0.0
+                    for t in range(n):
+                        total += row[t] * work[t]
+                    out[j] += total
     return out

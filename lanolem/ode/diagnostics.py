@@ -8,7 +8,7 @@ from lanolem.equations import quote, term_names
 from lanolem.model import Model
 from lanolem.ode.export import BITS
 from lanolem.ode.selection import Selection
-from lanolem.ode.whiteness import correlation_times
+from lanolem.ode.misfit import correlation_times
 from lanolem.series import Series
 
 _FEWEST_ROWS, _CELLS_PER_TERM = 50, 10
@@ -28,7 +28,7 @@ class Diagnosis:
         self, selection: Selection, model: Model, series: Series, state_names: Sequence[str]
     ) -> None:
         self._selection, self._model, self._series = selection, model, series
-        self._problem, self._fit = selection.problem, selection.fit
+        self._problem, self._fit = selection.problem, selection.levelled
         self._states = state_names
         self._terms = term_names(model.powers, (*state_names, *series.input_names))
         self._noise_share = self._fit.noise / np.nanvar(self._problem.record.values, axis=0)

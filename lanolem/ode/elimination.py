@@ -50,7 +50,8 @@ class Freedom(NamedTuple):
 
     noise: Floats  # (d,) by log R: the degrees of freedom left to each column's noise
     process: Floats  # (k,) by log Q: those taken by each state's process noise
-    jacobian: Floats  # (k, k, n) by the Jacobian of the field, to first order in the step
+    before: Floats  # (k, k, n) by A
+    after: Floats  # (k, k, n) by −B
 
 
 class Correction(NamedTuple):
@@ -128,7 +129,8 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
     k = len(size) if len(size) > 1 else seen.process.size
     n, d = seen.residual.shape
     transition, inverse, loadings = linear.transition, linear.inverse, seen.loadings
-    noise, process, jacobian = np.zeros(d), np.zeros(k), np.zeros((k, k, n))
+    noise, process = np.zeros(d), np.zeros(k)
+    before, after = np.zeros((k, k, n)), np.zeros((k, k, n))
     information, column = np.zeros((k, k)), np.empty(k)
     pulled, work, spread = np.empty((k, k)), np.empty((k, k)), np.empty((k, k))
     for t in range(n - 1, -1, -1):
@@ -140,7 +142,7 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
         else:
             for i in range(k):
                 for j in range(k):
-                    through, forward, both = 0.0, 0.0, gains.predicted[t + 1, i, j]
+                    through, forward, both = 0.0, 0.0, 0.0
                     for a in range(k):
                         through += information[i, a] * inverse[a, j, t]
                         forward += information[i, a] * transition[a, j, t]
@@ -148,11 +150,12 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
                     pulled[i, j], work[i, j], spread[i, j] = through, forward, both
             for i in range(k):
                 for j in range(k):
-                    slope, back = 0.0, 0.0
+                    early, late, back = 0.0, 0.0, 0.0
                     for a in range(k):
-                        slope += pulled[a, i] * spread[a, j]
+                        early += pulled[a, i] * spread[a, j]
+                        late += pulled[a, i] * gains.predicted[t + 1, a, j]
                         back += transition[a, i, t] * work[a, j]
-                    jacobian[i, j, t] = h * slope  # h B⁻ᵀ N (F P + P⁻)
+                    before[i, j, t], after[i, j, t] = 2 * early, 2 * late  # 2 B⁻ᵀ N (F P, P⁻)
                     information[i, j] = back  # N ← Fᵀ N F
                     process[i] += h * seen.process[i] * inverse[j, i, t] * pulled[j, i]
         for c in range(d - 1, -1, -1):
@@ -171,7 +174,7 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
                     change = loadings[c, i] * (diagonal * loadings[c, j] - column[j])
                     change -= column[i] * loadings[c, j]
                     information[i, j] = information[j, i] = information[i, j] + change
-    return Freedom(noise, process, jacobian)
+    return Freedom(noise, process, before, after)
 
 
 @kernel

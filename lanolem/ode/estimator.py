@@ -10,11 +10,13 @@ from typing import Any, Literal
 import numpy as np
 
 from lanolem import limits
+from lanolem.arrays import Floats
 from lanolem.errors import InputError
 from lanolem.estimator import Estimator
 from lanolem.knowledge import Knowledge, parse_knowledge
 from lanolem.ode import export
 from lanolem.ode.diagnostics import Diagnosis
+from lanolem.ode.misfit import cell_weight
 from lanolem.ode.preparation import prepare
 from lanolem.ode.search import Runner, Search
 from lanolem.ode.selection import search_terms, select
@@ -26,7 +28,8 @@ from lanolem.settings import check_count, check_degrees, check_jobs
 
 _HIGHEST_DEGREE = 4
 _HIGHEST_WITH_HIDDEN = 3  # quartic terms let a hidden state mimic almost anything
-_LARGEST_LIBRARY = 900  # the default degree falls until the library has no more terms than this
+# The default degree falls until the library is no larger than this, and has data for each term.
+_LARGEST_LIBRARY, _CELLS_PER_TERM = 900, 3
 _MOST_HIDDEN, _MOST_STATES = 2, 10  # that "auto" tries
 
 
@@ -82,7 +85,7 @@ class LaNoLemODE(Estimator):
             selection = select(*found[winner], self.max_terms)
 
         model = export.as_model(selection)
-        mdl = export.description_length(selection.states, selection.problem, selection.fit)
+        mdl = export.description_length(selection)
         others = tuple(
             Candidate(mdl + extra, search.best.size, {"n_states": float(k)})
             for k, (_, search), extra in zip(counts, found, bits - bits[winner], strict=False)
@@ -120,7 +123,8 @@ class LaNoLemODE(Estimator):
         variables = k + len(series.input_names)
         if self.degree is None:
             degree = _HIGHEST_WITH_HIDDEN if k > len(series.names) else _HIGHEST_DEGREE
-            while degree > 2 and k * comb(variables + degree, degree) > _LARGEST_LIBRARY:
+            room = min(_LARGEST_LIBRARY, np.isfinite(series.values).sum() / _CELLS_PER_TERM)
+            while degree > 2 and k * comb(variables + degree, degree) > room:
                 degree -= 1
         else:
             degree = max(check_degrees(self.degree))
@@ -136,18 +140,12 @@ class LaNoLemODE(Estimator):
         return knowledge
 
 
-def _compared(found: list[tuple[States, Search]]) -> np.ndarray:
+def _compared(found: list[tuple[States, Search]]) -> Floats:
     """The bits of each number of states, with cells weighted as the best of them requires."""
 
-    def bits(weight: float) -> np.ndarray:
-        return np.array(
-            [
-                export.description_length(s, search.problem, search.best, weight)
-                for s, search in found
-            ]
-        )
-
-    return bits(found[np.argmin(bits(1.0))][1].problem.weight)
+    _, best = min(found, key=lambda each: export.shortest(*each, 1.0))
+    weight = cell_weight(best.problem, best.best)
+    return np.array([export.shortest(*each, weight) for each in found])
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """From the scaled fit to a result in the user's units."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lanolem.arrays import Floats
@@ -9,28 +7,47 @@ from lanolem.model import Model
 from lanolem.ode.hidden import with_fixed_signs
 from lanolem.ode.problem import Fit, Problem
 from lanolem.ode.regression import rate_covariance
+from lanolem.ode.search import Search
 from lanolem.ode.selection import Selection
 from lanolem.ode.states import States
 from lanolem.result import Candidate
 
-BITS = 1 / (2 * np.log(2))  # in one χ² unit
+BITS = float(1 / (2 * np.log(2)))  # in one χ² unit
 _RIVALS = 20  # kept beside the best model of each size
 
 
-def description_length(states: States, problem: Problem, fit: Fit, weight: float = 1.0) -> float:
-    """The bits for the terms, the loadings and the data, with each cell counted as `weight`."""
-    cells = problem.record.cells
-    units = cells @ np.log(2 * np.pi * states.prepared.column_scale**2)
+def description_length(selection: Selection) -> float:
+    """The bits for the chosen model and the data."""
+    problem, fit = selection.problem, selection.fit
+    data = _data_cost(selection.states, problem, selection.levelled)
+    return float(BITS * (_model_cost(problem, fit) + data))
+
+
+def shortest(states: States, search: Search, weight: float) -> float:
+    """The bits of the best model in a search, if each cell counts as `weight`."""
+    problem = search.problem
+    return BITS * min(
+        _model_cost(problem, fit) + weight * _data_cost(states, problem, fit)
+        for fit in search.ranked
+        if np.isfinite(fit.cost)
+    )
+
+
+def _model_cost(problem: Problem, fit: Fit) -> float:
     # A learned loading or offset is stated to the precision that its column's cells give it.
-    loadings = (len(fit.states) + 1) * np.log(cells / fit.noise)[problem.mixed].sum()
-    model = fit.cost - problem.weight * fit.misfit + loadings
-    return float(BITS * (model + weight * (fit.misfit + units)))
+    loadings = (len(fit.states) + 1) * np.log(problem.record.cells / fit.noise)[problem.mixed].sum()
+    return float(fit.cost - problem.weight * fit.misfit + loadings)
+
+
+def _data_cost(states: States, problem: Problem, fit: Fit) -> float:
+    units = np.log(2 * np.pi) + 2 * np.log(states.prepared.column_scale)
+    return float(fit.misfit + problem.record.cells @ units)
 
 
 def as_model(selection: Selection) -> Model:
     """The chosen model."""
     states, problem = selection.states, selection.problem
-    fit = with_fixed_signs(problem, selection.fit)
+    fit, levelled = with_fixed_signs(problem, selection.fit), selection.levelled
     scale, column_scale, step = states.scale, states.prepared.column_scale, states.prepared.step
     unit = states.rate_unit[problem.library.equation, problem.library.monomial][fit.support]
     present = _rates(states, problem, fit) != 0
@@ -44,8 +61,8 @@ def as_model(selection: Selection) -> Model:
         step=step,
         loadings=fit.loadings * (column_scale[:, None] / scale),
         offset=fit.offset * column_scale,
-        process_cov=np.diag(fit.process * scale**2 / step),
-        noise_cov=np.diag(fit.noise * column_scale**2),
+        process_cov=np.diag(levelled.process * scale**2 / step),
+        noise_cov=np.diag(levelled.noise * column_scale**2),
         initial_mean=fit.states.mean(axis=1) * scale,
         initial_cov=np.diag(spread * scale**2),
         rate_cov=covariance[np.ix_(kept, kept)],
@@ -60,7 +77,7 @@ def candidates(selection: Selection, mdl: float) -> tuple[Candidate, ...]:
     found = []
     for rank, fit in enumerate(ranked):
         if rank <= _RIVALS or best_of_size[fit.size] == fit.key:
-            shown = replace(selection.fit, cost=chosen.cost) if fit is chosen else fit
+            shown = selection.fit if fit is chosen else fit
             rates = _rates(states, problem, with_fixed_signs(problem, shown))
             bits = mdl + BITS * (fit.cost - chosen.cost)
             settings = {"n_states": float(len(fit.states))}

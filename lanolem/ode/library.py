@@ -10,12 +10,17 @@ from lanolem.polynomial import evaluate
 # How many terms of each degree an equation is expected to have. The odds of one term are this
 # over the number of monomials of its degree, so the code length also chooses the degree.
 _EXPECTED_TERMS = (0.1, 1.3, 0.6, 0.08, 0.01)
+_HIDDEN_DEGREE = 2
 
 
 def build_library(knowledge: Knowledge, points: Floats, speed: Floats, hidden: Ints) -> Library:
     """List the allowed terms. `knowledge` and `points` (k + m, n) are in scaled units."""
     powers = knowledge.powers
-    equation, monomial = np.nonzero(knowledge.allowed)
+    allowed = knowledge.allowed.copy()
+    # Near zero, a high power of a hidden state switches the noise off, and the Laplace
+    # approximation then rewards it for no good reason.
+    allowed[:, powers[:, hidden].sum(axis=1) > _HIDDEN_DEGREE] = False
+    equation, monomial = np.nonzero(allowed | knowledge.required)
     degrees = powers.sum(axis=1)
     factors = np.full((len(powers), max(degrees.max(), 1)), -1)
     for row, power in zip(factors, powers, strict=True):

@@ -9,6 +9,9 @@ from lanolem.arrays import Bools, Floats, Ints
 from lanolem.ode.collocation import Terms
 from lanolem.ode.record import Record
 
+# No column is taken to be more precise than this share of its spread. It keeps noise-free data
+# well conditioned, and stops terms from being bought to explain rounding.
+PRECISION = 1e-4
 # A rate's prior is Student's t with this many degrees of freedom. Most terms are about as large
 # as the derivative that they feed, but some nearly cancel each other and are far larger.
 _TAILS = 2.0
@@ -64,6 +67,8 @@ class Problem:
     process_floor: Floats  # (k,) variances per unit of time
     mixed: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The columns whose loadings and offset are learned."""
+    deterministic: bool = False
+    """Whether Q is held at its floor, which makes the states a free run."""
     weight: float = 1.0
     """What one cell counts for: less than 1 where the misfit is correlated."""
 

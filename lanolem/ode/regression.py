@@ -6,10 +6,10 @@ import numpy as np
 
 from lanolem.arrays import Bools, Floats, Ints
 from lanolem.ode import elimination
-from lanolem.ode.collocation import Linearised, integrals, jacobian_gradient, linearise
+from lanolem.ode.collocation import Linearised, Terms, integrals, linearise, pull_back
 from lanolem.ode.problem import Fit, Problem
 
-# Degrees of freedom of a state's process noise beyond which its equation counts as stochastic.
+# Degrees of freedom of the process noise, for one state, beyond which a model is stochastic.
 _STOCHASTIC_FREEDOM = 20.0
 
 
@@ -55,18 +55,28 @@ def regress(
     rows = rows.reshape(-1, len(free) + 1)
     gram = rows.T @ rows
 
-    # The log-determinant depends on the rates too. Its slope at fixed states is what turns a
-    # fit of the smoothed path into Itô's estimate, without which noise-driven damping is missed.
-    # With little process noise the states move with the rates, and the two effects cancel.
-    share = freedom.process**2 / (freedom.process**2 + _STOCHASTIC_FREEDOM**2)
-    slope = (
-        stochastic * share[terms.equation] * jacobian_gradient(linear, terms, freedom.jacobian) / 2
-    )
-    gram[-1, :-1] += slope
-    gram[:-1, -1] += slope
+    if stochastic:
+        gram[-1, :-1] += _determinant_slope(linear, record.steps, terms, freedom) / 2
+        gram[:-1, -1] = gram[-1, :-1]
     gram[-1, -1] += gains.log_det
     gram *= problem.weight
     return Regression(gram, seen, gains, freedom, areas)
+
+
+def _determinant_slope(
+    linear: Linearised, steps: Floats, terms: Terms, freedom: elimination.Freedom
+) -> Floats:
+    """(p,) how the log-determinant changes with the rates.
+
+    This turns a fit of the smoothed path into Itô's estimate, without which the damping of a
+    noise-driven system is missed. It is the slope at fixed states. With little process noise the
+    states move with the rates and cancel it, so it is faded out there.
+    """
+    total = freedom.process.sum()
+    share = total**4 / (total**4 + (len(freedom.process) * _STOCHASTIC_FREEDOM**2) ** 2)
+    if share < 1e-3:
+        return np.zeros(len(terms.equation))
+    return share * pull_back(linear, steps, terms, freedom.before, freedom.after)
 
 
 def rate_covariance(problem: Problem, fit: Fit) -> Floats:
@@ -91,7 +101,9 @@ def adjustable(problem: Problem, fit: Fit) -> Bools:
     library = problem.library
     free = np.isnan(library.known)
     if len(library.gauge):
-        leverage = library.gauge * np.minimum(np.abs(fit.rates) / library.prior, 1.0)
+        measured = fit.loadings.any(axis=0)[library.equation]  # the data knows those rates best
+        strength = np.minimum(np.abs(fit.rates) / library.prior, 2.0) * np.where(measured, 1, 0.01)
+        leverage = library.gauge * strength
         for row in leverage:
             held = np.argmax(np.abs(row))
             if abs(row[held]) > 1e-9:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from lanolem.arrays import Bools
 from lanolem.ode.problem import Fit, Problem
 from lanolem.ode.proposals import Neighbourhood, Proposal
 from lanolem.ode.trajectory import refit
@@ -85,7 +86,17 @@ class Search:
             if sum(end.key == self.best.key for end in ends) > 1:
                 break
 
-    def started(self, blank: Fit, support: np.ndarray, looseness: float) -> Fit:
+    def resumed(self, problem: Problem, seeds: Sequence[Fit]) -> "Search":
+        """A search of a changed problem, from some fits of this one. Costs do not carry over."""
+        resumed = Search(problem, self.run)
+        resumed.top_degree = self.top_degree
+        resumed.consider(seeds)
+        if not np.isfinite(resumed.best.cost):
+            return self
+        resumed.descend(resumed.best, resumed.top_degree)
+        return resumed
+
+    def started(self, blank: Fit, support: Bools, looseness: float) -> Fit:
         """An unscored fit with these terms, and with its noise levels held where they are put."""
         start = replace(blank, support=support, process=looseness * self.problem.speed**2)
         if support.any():
@@ -158,4 +169,7 @@ class Search:
 
     def _noisy(self, fit: Fit) -> Fit:
         """Undo a collapse of R. A poor model blames everything on Q, and R is slow to regrow."""
-        return replace(fit, noise=np.maximum(fit.noise, self.problem.noise_guess / 2))
+        least = np.maximum(self.problem.noise_guess / 2, self.problem.noise_floor)
+        return replace(
+            fit, noise=np.where(self.problem.noise_known, fit.noise, fit.noise.clip(least))
+        )

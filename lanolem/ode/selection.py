@@ -6,13 +6,12 @@ import numpy as np
 
 from lanolem.arrays import Floats
 from lanolem.errors import FitError
-from lanolem.ode import grid, hidden, survey
+from lanolem.ode import grid, hidden, misfit, survey
 from lanolem.ode.problem import Fit, Problem
 from lanolem.ode.record import Record
 from lanolem.ode.search import Runner, Search
 from lanolem.ode.states import States
 from lanolem.ode.trajectory import refit
-from lanolem.ode.whiteness import cell_weight
 
 # A long record is searched on a sample of this many rows, and the winners again on a larger one.
 _SEARCH_ROWS, _CONFIRM_ROWS = 2_000, 10_000
@@ -33,10 +32,11 @@ class Selection:
     evidence: Floats  # (P,) see `weigh_terms`
     problem: Problem
     fit: Fit  # the chosen terms, fitted closely to `problem`: all the data, or as much as fits
+    levelled: Fit  # the same rates with their most likely noise levels, whatever `misfit` imposed
 
 
 def search_terms(states: States, run: Runner) -> tuple[States, Search]:
-    """Search a sample of the record, on a grid that is fine enough and with a fair weight."""
+    """Search a sample of the record, on a grid that is fine enough."""
     record = _sample(states, _SEARCH_ROWS)
     if len(states.hidden):
         states, search = hidden.explore(states, record, run)
@@ -46,15 +46,17 @@ def search_terms(states: States, run: Runner) -> tuple[States, Search]:
         search.explore(blank)
     if not np.isfinite(search.best.cost):
         raise FitError("No model could be fitted: every one overflowed. Check what is `known`.")
-    return states, _weighted(_refined(search))
+    return states, _refined(search)
 
 
 def select(states: States, search: Search, max_terms: int | None) -> Selection:
     """Confirm the search on more data, score the models around its winner, and choose."""
-    whole = len(states.prepared.record.steps)
-    if whole > _rows(states, _SEARCH_ROWS) and search.problem.weight == 1:
-        problem, seeds = _carried(states, search, _sample(states, _CONFIRM_ROWS), _SEEDS)
-        search = _weighted(_refined(_resumed(search, problem, seeds)))
+    long = len(states.prepared.record.steps) > _rows(states, _SEARCH_ROWS)
+    if long and misfit.cell_weight(search.problem, search.best) == 1:
+        record = _sample(states, _CONFIRM_ROWS)
+        search = _refined(search.resumed(*_carried(states, search, record, search.ranked[:_SEEDS])))
+    plain = search.problem
+    search = misfit.for_free_run(misfit.tempered(search))
     survey.add_rivals(search, search.best)
     survey.fill_path(search)
     while True:  # the survey may find a better model than the one that it surveys
@@ -73,7 +75,13 @@ def select(states: States, search: Search, max_terms: int | None) -> Selection:
     fit = refit(problem, fit, tolerance=max(0.01, 1e-5 * len(problem.record.steps)), iterations=40)
     if not np.isfinite(fit.cost) or (problem is search.problem and fit.cost > chosen.cost + 1):
         problem, fit = search.problem, chosen
-    return Selection(states, search, chosen, evidence, problem, fit)
+    levelled = fit
+    if search.problem is not plain:
+        honest = replace(plain, record=problem.record)
+        slack = replace(fit, process=np.maximum(fit.process, 1e-3 * plain.speed**2))
+        levelled = refit(honest, slack, learn_rates=False, iterations=40)
+        levelled = levelled if np.isfinite(levelled.cost) else fit
+    return Selection(states, search, chosen, evidence, problem, fit, levelled)
 
 
 def _within(search: Search, max_terms: int | None) -> Fit:
@@ -97,41 +105,15 @@ def _refined(search: Search) -> Search:
         pieces = grid.pieces_needed(search.problem, search.best)
         if pieces.max() == 1:
             break
-        search = _resumed(search, *grid.subdivided(search.problem, search.ranked[:_SEEDS], pieces))
+        search = search.resumed(*grid.subdivided(search.problem, search.ranked[:_SEEDS], pieces))
     return search
 
 
-def _weighted(search: Search) -> Search:
-    """Search again with a lower weight, if even the best model leaves correlated errors."""
-    weight = cell_weight(search.problem, search.best)
-    if weight == 1:
-        return search
-    survey.fill_path(search)
-    problem, before = replace(search.problem, weight=weight), search.problem.weight
-    ranked = sorted(search.ranked, key=lambda fit: _reweighted(fit, weight - before))
-    return _resumed(search, problem, ranked[: 2 * _SEEDS])
-
-
-def _reweighted(fit: Fit, change: float) -> float:
-    return fit.cost + change * fit.misfit if np.isfinite(fit.cost) else np.inf
-
-
-def _resumed(search: Search, problem: Problem, seeds: list[Fit]) -> Search:
-    """A search of a changed problem, from the best fits of the last. Costs do not carry over."""
-    resumed = Search(problem, search.run)
-    resumed.consider(seeds)
-    if not np.isfinite(resumed.best.cost):
-        return search
-    resumed.descend(resumed.best, resumed.top_degree)
-    return resumed
-
-
 def _carried(
-    states: States, search: Search, record: Record, fits: list[Fit] | int
+    states: States, search: Search, record: Record, fits: list[Fit]
 ) -> tuple[Problem, list[Fit]]:
     """Move fits to another part of the prepared record, by finding the states that suit them."""
     old = search.problem
-    fits = search.ranked[:fits] if isinstance(fits, int) else fits
     guess = np.repeat(old.first_mean[states.hidden, None], len(record.steps), axis=1)
     record = replace(record, states=np.vstack([record.states[states.anchors], guess]))
     weight = 1.0 if old.weight == 1 else old.weight * old.record.cells.sum() / record.cells.sum()

@@ -1,18 +1,19 @@
 """Smooth one column without a model, to start the states and guess the noise."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lanolem.arrays import Floats
-from lanolem.ode.problem import Fit, Library, Problem
+from lanolem.ode.problem import PRECISION, Fit, Library, Problem
 from lanolem.ode.record import Record
 from lanolem.ode.trajectory import refit
 
-# No column is taken to be more precise than this share of its spread. It keeps noise-free data
-# well conditioned, and stops terms from being bought to explain rounding.
-PRECISION = 1e-4
 _START_ROUGHNESS = 1e-3  # Q / R: smooths over about a dozen steps
+# A spline takes a coarsely sampled oscillation for noise. Second differences bound the noise from
+# above, so a spline that leaves this many times more is fitted again, with the noise at the bound.
+_TOO_SMOOTH = 2.0
 
 
 class Spline(NamedTuple):
@@ -70,4 +71,8 @@ def smooth_column(column: Floats, steps: Floats, noise: float = np.nan) -> Splin
         process=np.array([1e-6 * floor, _START_ROUGHNESS * guess]),
     )
     fit = refit(problem, start, tolerance=1e-3 * n, iterations=15)
+    if fit.noise[0] > _TOO_SMOOTH * guess:
+        start = replace(start, process=np.array([1e-6 * floor, guess]))
+        problem = replace(problem, noise_known=np.ones(1, bool))
+        fit = refit(problem, start, tolerance=1e-3 * n, iterations=15)
     return Spline(fit.states[0], fit.states[1], float(fit.noise[0]))

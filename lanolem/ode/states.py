@@ -10,9 +10,8 @@ from lanolem.arrays import Floats, Ints
 from lanolem.knowledge import Knowledge
 from lanolem.ode.library import build_library
 from lanolem.ode.preparation import Prepared
-from lanolem.ode.problem import Fit, Problem
+from lanolem.ode.problem import PRECISION, Fit, Problem
 from lanolem.ode.record import Record
-from lanolem.ode.spline import PRECISION
 from lanolem.ode.trajectory import with_fitted_loadings
 
 _PROCESS_FLOOR = 1e-6  # Q / R at which the states obey the equations for about 1,000 steps

@@ -22,7 +22,9 @@ def fill_path(search: Search) -> None:
         fit = min((f for f in search.ranked if f.size == size), key=lambda f: f.cost, default=None)
         if fit is None or not np.isfinite(fit.cost):
             return
-        around = Neighbourhood(search.problem, _slack(search, fit), 2, stochastic=False)
+        around = Neighbourhood(
+            search.problem, _slack(search, fit), min(search.top_degree, 2), stochastic=False
+        )
         search.consider([proposal.start for proposal in around.smaller()], **_ROUGHLY)
         size -= 1
 
@@ -49,6 +51,8 @@ def add_rivals(search: Search, fit: Fit) -> None:
 
 
 def _slack(search: Search, fit: Fit) -> Fit:
+    if search.problem.deterministic:
+        return fit
     return replace(fit, process=np.maximum(fit.process, _SLACK * search.problem.speed**2))
 
 

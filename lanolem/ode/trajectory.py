@@ -8,15 +8,21 @@ from scipy.linalg.lapack import dposv
 from lanolem.arrays import Floats, Ints
 from lanolem.ode import elimination
 from lanolem.ode.collocation import Linearised
-from lanolem.ode.problem import Fit, Problem
+from lanolem.ode.problem import PRECISION, Fit, Problem
 from lanolem.ode.regression import Regression, adjustable, linearised, regress
 
 # The cost, in χ² units, of each factor e by which a process noise exceeds its floor. Of two
 # models that fit alike, the one that is a plain ODE has the shorter description.
 _PROCESS_CHARGE = 0.5
+# The same for each factor e by which a measurement claims to be precise. On a short record the
+# likelihood alone often peaks at no measurement noise at all.
+_NOISE_CHARGE = 1.0
 # A step is trusted while it misjudges the derivatives by less than this share of their size.
 _TRUSTED_ERROR = 0.1
 _HALVINGS = 6
+# After a bad step, Levenberg's damping rises by the first factor, in units of the rates' prior.
+# It checks the directions that the data hardly constrains. A good step lowers it by the second.
+_DAMPING, _RELIEF = 10.0, 3.0
 # MacKay's fixed point for a variance creeps, so steps that keep their direction grow this much.
 _ACCELERATION, _TOP_PACE = 1.6, 6.0
 _LARGEST_NOISE_STEP = np.log(20.0)
@@ -49,12 +55,13 @@ def refit(
     size, equation = elimination.size_of(len(start.states)), library.equation[free]
     fit, linear = start, linearised(problem, start)
     levels = _NoiseLevels(problem, len(free))
-    previous, length = np.inf, 1.0
+    previous, length, damping, best = np.inf, 1.0, 0.0, replace(start, cost=np.inf)
     for iteration in range(iterations):
         COUNT[0] += 1
         regression = regress(problem, fit, linear, free)
-        change, cost, promise = _solve(problem, regression.gram, free, fit.rates[free])
-        cost += charges + _PROCESS_CHARGE * np.log(fit.process / problem.process_floor).sum()
+        change, cost, promise = _solve(problem, regression.gram, free, fit.rates[free], damping)
+        noise_cost = levels.cost(fit)
+        cost += charges + problem.weight * noise_cost
         if not np.isfinite(cost):
             break
         correction = elimination.correct(
@@ -67,25 +74,35 @@ def refit(
         moved = _advance(problem, fit, linear, free, change, correction, length)
         if moved is None:
             break
-        fit, linear = moved
+        fit, linear, taken = moved
+        if overshot or taken < length:
+            damping = max(_DAMPING * damping, _DAMPING)
+        elif iteration > 2:
+            damping = damping / _RELIEF if damping > 1 else 0.0
         shift = fit.loadings @ correction.states
-        unsettled = problem.weight * np.einsum("ct,ct->c", shift, shift) @ (1 / fit.noise)
-        unsettled *= record.cells.mean() / len(record.steps)
+        unsettled = np.einsum("ct,ct->c", shift, shift) @ (1 / fit.noise)
+        unsettled *= problem.weight * record.cells.mean() / len(record.steps)
         settled = abs(gain) < tolerance and unsettled < 10 * tolerance
-        hopeless = iteration > 1 and cost + promise - _PATIENCE * abs(gain) > bound
-        if settled or hopeless or iteration == iterations - 1:
-            doubt = 0.0 if settled else min(unsettled / 10, 10) + abs(gain) + promise
-            misfit = float(regression.gram[-1, -1] - promise) / problem.weight
-            fit = replace(fit, cost=cost + doubt, misfit=misfit, innovations=correction.innovations)
-            return _unit_scale(problem, fit)
+        # Until then the cost is a forecast, and must not be allowed to win on that alone.
+        doubt = 0.0 if settled else unsettled / 10 + min(abs(gain), 1e9) + promise
+        tight = not problem.deterministic or (fit.process < 2 * problem.process_floor).all()
+        if (tight and (settled or cost + doubt < best.cost)) or not learn_noise:
+            misfit = float(regression.gram[-1, -1] - promise) / problem.weight + noise_cost
+            best = replace(
+                fit, cost=cost + doubt, misfit=misfit, innovations=correction.innovations
+            )
+        if (settled and tight) or (
+            iteration > 1 and cost + promise - _PATIENCE * abs(gain) > bound
+        ):
+            break
         if learn_noise:
             fit = levels.update(fit, regression, correction)
         fit = with_fitted_loadings(problem, fit)
-    return replace(start, cost=np.inf)
+    return _unit_scale(problem, best) if learn_rates else best
 
 
 def _solve(
-    problem: Problem, gram: Floats, free: Ints, rates: Floats
+    problem: Problem, gram: Floats, free: Ints, rates: Floats, damping: float
 ) -> tuple[Floats, float, float]:
     """The best change of the rates, the cost with the rates integrated out, and its fall."""
     if not len(free):
@@ -98,10 +115,13 @@ def _solve(
     factor, change, failed = dposv(matrix, -slope)
     if failed or not np.isfinite(change).all():
         return change, np.inf, 0.0
+    log_det = 2 * np.log(factor.diagonal()).sum()
+    if damping:
+        factor, change, _ = dposv(matrix + damping * np.eye(len(free)), -slope)
     if (sign * (scaled + change) < 0).any():
         change = _within_signs(np.triu(factor), change, scaled, sign)
     promise = -float(change @ (2 * slope + matrix @ change))
-    cost = gram[-1, -1] + scaled @ scaled + (extra + 2 * np.log(factor.diagonal())).sum()
+    cost = gram[-1, -1] + scaled @ scaled + extra.sum() + log_det
     return change * prior, float(cost) - promise, promise
 
 
@@ -121,7 +141,7 @@ def _advance(
     change: Floats,
     correction: elimination.Correction,
     length: float,
-) -> tuple[Fit, Linearised] | None:
+) -> tuple[Fit, Linearised, float] | None:
     """Take as much of the step as the linearisation still describes.
 
     The test is on the defects, not on the cost: with little process noise, the cost punishes
@@ -140,7 +160,7 @@ def _advance(
         moved = linearised(problem, trial)
         error = magnitude(moved.defect - linear.defect - length * repair)
         if error < _TRUSTED_ERROR**2 or error < magnitude(length / 2 * repair):
-            return trial, moved
+            return trial, moved, length
         length /= 2
     return None
 
@@ -177,11 +197,21 @@ class _NoiseLevels:
         self._pace = np.ones(len(self._floor))
         self._last = np.zeros(len(self._floor))
 
+    def cost(self, fit: Fit) -> float:
+        """What the priors on the levels charge."""
+        problem = self._problem
+        process = np.log(fit.process / problem.process_floor).sum()
+        noise = np.log(PRECISION**-2 * problem.noise_floor / fit.noise)[~problem.noise_known].sum()
+        return float(_PROCESS_CHARGE * process + _NOISE_CHARGE * noise)
+
     def update(self, fit: Fit, regression: Regression, correction: elimination.Correction) -> Fit:
         freedom, d = regression.freedom, len(fit.noise)
         cost = np.concatenate([correction.noise_cost, correction.process_cost])
         room = self._left * np.concatenate([freedom.noise, freedom.process])
-        room[d:] += _PROCESS_CHARGE / self._problem.weight
+        room[d:] += _PROCESS_CHARGE
+        cost[:d] += _NOISE_CHARGE
+        if self._problem.deterministic:
+            cost[d:] = 0.0
         step = np.log((cost + 1e-12) / (np.abs(room) + 1e-12))
         faster = np.minimum(self._pace * _ACCELERATION, _TOP_PACE)
         self._pace, self._last = np.where(step * self._last > 0, faster, 1.0), step
