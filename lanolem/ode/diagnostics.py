@@ -95,7 +95,13 @@ class Diagnosis:
             extra = BITS * (rival.cost - chosen.cost)
             lacking, added = chosen.support & ~rival.support, rival.support & ~chosen.support
             alike = BITS * search.problem.weight * (rival.misfit - chosen.misfit) < _CLOSE_BITS
-            if lacking.any() and 0 <= extra < (_TIED_BITS if alike else _CLOSE_BITS):
+            # A change of the hidden variables gives other terms and just the same fit.
+            disguise = len(self._selection.states.hidden) and abs(rival.misfit - chosen.misfit) < 2
+            if (
+                not disguise
+                and lacking.any()
+                and 0 <= extra < (_TIED_BITS if alike else _CLOSE_BITS)
+            ):
                 change = f"without {self._named(lacking)}"
                 change += f", and with {self._named(added)} instead," if added.any() else ""
                 yield (

@@ -92,14 +92,11 @@ def for_free_run(search: Search) -> Search:
 
     guess = np.where(problem.noise_known, best.noise, error / 10)
     rival = Search(replace(rigid, noise_guess=guess), search.run)
-    rival.top_degree = min(rival.top_degree, 2)  # higher powers fit one run and betray the next
-    degrees = problem.library.degree
-    quadratic = start.support & ((degrees <= 2) | problem.library.required)
-    seeds = [replace(start, support=quadratic, rates=start.rates * quadratic)]
+    degrees, seeds = problem.library.degree, [start]
     linear = problem.library.required | (degrees <= 1)
     seeds.append(rival.started(replace(start, rates=start.rates * linear), linear, 0.01))
     for seed in rival.consider(seeds, iterations=50):
-        rival.descend(seed, rival.top_degree)
+        rival.descend(rival.descend(seed, min(rival.top_degree, 2)), rival.top_degree)
     if not np.isfinite(rival.best.cost):
         return search
     weight = min(_MOST_POINTS / problem.record.cells.mean(), 1.0)

@@ -89,7 +89,6 @@ class Search:
     def resumed(self, problem: Problem, seeds: Sequence[Fit]) -> "Search":
         """A search of a changed problem, from some fits of this one. Costs do not carry over."""
         resumed = Search(problem, self.run)
-        resumed.top_degree = self.top_degree
         resumed.consider(seeds)
         if not np.isfinite(resumed.best.cost):
             return self

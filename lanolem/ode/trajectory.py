@@ -91,9 +91,11 @@ def refit(
             best = replace(
                 fit, cost=cost + doubt, misfit=misfit, innovations=correction.innovations
             )
-        if (settled and tight) or (
-            iteration > 1 and cost + promise - _PATIENCE * abs(gain) > bound
-        ):
+        hopeless = (
+            iteration > 1
+            and cost + promise * (not problem.deterministic) - _PATIENCE * abs(gain) > bound
+        )
+        if tight and (settled or hopeless):
             break
         if learn_noise:
             fit = levels.update(fit, regression, correction)
