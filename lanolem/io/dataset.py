@@ -48,8 +48,9 @@ class Dataset:
         name = self.table.values.index.name
         if name is None:
             return "row"
-        plain = str(name).lower() if str(name).lower() in _UNIT_NAMES else ""
-        return self.series.clock.unit or self.table.units.get(str(name), plain)
+        unit = self.series.clock.unit or self.table.units.get(str(name))
+        singular = (unit or str(name)).lower().removesuffix("s")
+        return singular if singular in _UNIT_NAMES else unit or ""
 
     def rows(self, start: int, stop: int) -> "Dataset":
         """The rows `start:stop`, counted through all runs."""

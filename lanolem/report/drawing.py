@@ -25,7 +25,8 @@ COLOURS = ("#1f63b5", "#d1570f", "#12876a", "#a8428f", "#b08a00", "#3d9fd6", "#6
 DATA, FORECAST, GAP, RULE = "#58616e", COLOURS[1], "#f3ead3", "#9aa3ae"
 BAND = NormalDist().inv_cdf(0.975)
 
-MOST_POINTS = 4_000  # several for each pixel across
+MOST_POINTS = 2_000  # two for each pixel across
+MOST_PHASE_POINTS = 4_000
 _GAP_STEPS = 3.5  # a stretch with no value counts as a gap from three missing rows on
 _MOST_GAPS = 300
 _MOST_TERMS = 30
@@ -34,10 +35,15 @@ _UPRIGHT_LETTERS = 26  # more than fit side by side under a narrow plot
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
+def _shortened(name: str, length: int) -> str:
+    # The end often tells names apart, as in "temperature 1".
+    return name if len(name) <= length else name[: length - 4] + "…" + name[-3:]
+
+
 def plain(name: str, length: int = _LABEL_LENGTH) -> str:
     """A name as a label: cut short, and safe from matplotlib's maths mode and legend rules."""
-    short = name if len(name) <= length else name[: length - 1] + "…"
-    return ("\u200b" if short.startswith("_") else "") + short.replace("$", r"\$")
+    hidden_start = "\u200b" if name.startswith("_") else ""
+    return hidden_start + _shortened(name, length).replace("$", r"\$")
 
 
 def term_labels(powers: Ints, names: Sequence[str]) -> list[str]:
@@ -59,6 +65,7 @@ def _time_axis(ax: Axes, clock: Clock) -> None:
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
         ax.set_xlabel(plain(clock.name + (f" ({clock.unit}s)" if clock.unit else ""), 40))
     ax.margins(x=0.01)
 
@@ -110,7 +117,7 @@ def _curve(
     cuts = _breaks(fine, rows)
     x = _positions(fine.clock, times[rows]) if len(fine.bounds) == 2 else times[rows]
     x, y = np.insert(x, cuts, np.nan), np.insert(mean[rows], cuts, np.nan)
-    ax.plot(x, y, color=colour, linewidth=1.4 if len(x) < 2000 else 0.8, label=label, zorder=3)
+    ax.plot(x, y, color=colour, linewidth=1.4 if len(x) < 700 else 0.9, label=label, zorder=3)
     if std is not None:
         reach = BAND * np.insert(std[rows], cuts, np.nan)
         _band(ax, x, y, reach, colour)
@@ -119,7 +126,7 @@ def _curve(
 def _band(ax: Axes, x: Floats, mean: Floats, reach: Floats, colour: str) -> None:
     """Shade mean ± reach. A band far wider than the curves is cut off, lest it flatten them."""
     low, high = ax.dataLim.intervaly
-    room = 0.6 * (high - low)
+    room = 0.4 * (high - low)
     edges = np.clip([mean - reach, mean + reach], low - room, high + room)
     ax.fill_between(x, edges[0], edges[1], color=colour, alpha=0.2, linewidth=0, zorder=1)
 
@@ -190,7 +197,7 @@ def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Seq
         colour = FORECAST if len(columns) == 1 else COLOURS[index % len(COLOURS)]
         mean = np.append(now[column], future.mean[:, column])
         if had_data:  # a run that blows up would squeeze the data into a line
-            mean[np.cumsum(np.abs(mean - (low + high) / 2) > 3 * (high - low)) > 0] = np.nan
+            mean[np.cumsum(np.abs(mean - (low + high) / 2) > 2 * (high - low)) > 0] = np.nan
         style = "-" if len(columns) == 1 else "--"
         label = None if had_data else plain(layout.names[column])
         ax.plot(x, mean, style, color=colour, linewidth=1.6, label=label, zorder=3)
@@ -208,7 +215,7 @@ def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Seq
 def draw_phase(ax: Axes, view: View, pair: tuple[int, int] | None) -> None:
     """Two states against each other; with no pair, the one state against its rate of change."""
     (fine, estimate), names = view.curve, short_names(view.estimator._result.state_names)
-    rows = np.arange(max(0, len(fine.times) - MOST_POINTS), len(fine.times))
+    rows = np.arange(max(0, len(fine.times) - MOST_PHASE_POINTS), len(fine.times))
     states, cuts = estimate.states[rows], _breaks(fine, rows)
     if pair is None:
         points = np.hstack([states, fine.inputs[rows]])
@@ -221,7 +228,7 @@ def draw_phase(ax: Axes, view: View, pair: tuple[int, int] | None) -> None:
         measured = [view.estimator.state_names_[state] for state in pair]
         if set(measured) <= set(view.series.names):
             values = fine.values[rows][:, [fine.names.index(name) for name in measured]]
-            _dots(ax, values[:, 0], values[:, 1], RULE)
+            _dots(ax, values[:, 0], values[:, 1], RULE if len(rows) > 100 else DATA)
     x, y = np.insert(x, cuts, np.nan), np.insert(y, cuts, np.nan)
     ax.plot(x, y, color=COLOURS[0], linewidth=1.1 if len(x) < 1500 else 0.6, zorder=3)
     ax.set(xlabel=plain(labels[0], 40), ylabel=plain(labels[1], 40))
@@ -268,8 +275,7 @@ def draw_coefficients(ax: Axes, estimator: Estimator) -> None:
     # Coefficients of different degrees differ by orders of magnitude, so the scale is logarithmic.
     scale = SymLogNorm(sizes.min(initial=largest), linscale=0.5, vmin=-largest, vmax=largest)
     shade = 2 * np.asarray(scale(values.ravel())).reshape(values.shape) - 1
-    labels = term_labels(estimator.powers_[terms], [plain(name, 10) for name in names])
-    labels = [label.replace(r"\$", "$") for label in labels]
+    labels = term_labels(estimator.powers_[terms], [_shortened(name, 12) for name in names])
     _heat_map(ax, values, shade, labels, [name + "′" for name in names[: len(rates)]])
 
 
@@ -318,6 +324,7 @@ def draw_path(ax: Axes, estimator: Estimator) -> None:
     ax.yaxis.set_major_formatter(
         lambda bits, _: f"{bits:,.0f}" if abs(bits) < 1e6 else f"{bits:.0e}"
     )
+    ax.yaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
     ax.set_ylim(min(-3, 1.5 * path["extra_bits"].min()), max(12, 2 * path["extra_bits"].max()))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, min_n_ticks=1))
     ax.set(xlabel="number of terms", ylabel="extra bits (lower is better)")

@@ -1,7 +1,7 @@
 """Score a method on rows that it did not see, beside persistence and a linear model."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,8 @@ class HeldOut:
     """The root mean square error, with a row for each column of the data."""
     overall: pd.Series
     """The same over all columns, each measured in its own standard deviation."""
+    same_terms: bool | None = None
+    """Whether the scored model has the terms of the one that was fitted on all rows, if known."""
 
 
 def split(data: Dataset) -> tuple[Dataset, int]:
@@ -50,7 +52,15 @@ def hold_out(estimator: Estimator, data: Dataset) -> HeldOut:
     train = window.rows(0, n_train)
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         copy = type(estimator)(**estimator.get_params()).fit(train.X, u=train.u)
-    return score(window, n_train, copy.predict(window.X, u=window.u))
+    scores = score(window, n_train, copy.predict(window.X, u=window.u))
+    if not estimator.__sklearn_is_fitted__():
+        return scores
+    return replace(scores, same_terms=_terms(copy) == _terms(estimator))
+
+
+def _terms(estimator: Estimator) -> set[tuple[int, ...]]:
+    powers = estimator.powers_
+    return {(state, *powers[term]) for state, term in np.argwhere(estimator.coefficients())}
 
 
 def score(window: Dataset, n_train: int, predictions: Floats) -> HeldOut:

@@ -10,19 +10,20 @@ from typing import Any
 from urllib.parse import quote
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 # Sizes are in points, which the page shows as about one pixel each.
 TILE, WIDE = 340, 860
 _POINTS_PER_INCH = 72
 _FONT_SIZE = 11
 _LETTER_WIDTH = 0.58 * _FONT_SIZE
-# Past this many points, a bitmap of the curves is smaller than their outlines.
-_MOST_VECTOR_POINTS = 600
-_BITMAP_DPI = 2 * _POINTS_PER_INCH
+_MOST_MARKERS = 50  # beyond which dots are drawn as one path
 _STYLE: dict[Any, Any] = {
     "font.size": _FONT_SIZE,
+    "path.simplify": False,  # it would drop the strokes that stand for dots
     "svg.fonttype": "none",  # the browser sets the text, so names in any script show
     "svg.hashsalt": "lanolem",  # the same data gives the same file
     "axes.spines.top": False,
@@ -70,13 +71,29 @@ def render(
     draw(ax)
     if not labelled:
         ax.set_ylabel("")
-    if any(len(line.get_xydata()) > _MOST_VECTOR_POINTS for line in ax.lines):  # type: ignore[arg-type]
-        ax.set_rasterization_zorder(2.4)
-        for artist in [*ax.lines, *ax.collections]:
-            artist.set_zorder(artist.get_zorder() / 2)
-        ax.set_axisbelow(False)
+    for line in ax.lines:
+        if line.get_linestyle() == "None" and np.size(line.get_xdata()) > _MOST_MARKERS:
+            _as_one_path(line)
     tile = _save(figure, ax, TILE, height)
     return Image(title, tile, _save(figure, ax, WIDE, height) if wide else None)
+
+
+def _as_one_path(dots: Line2D) -> None:
+    """Redraw markers as round-ended strokes of no length, which take an eighth of the bytes."""
+    points = np.repeat(np.asarray(dots.get_xydata()), 3, axis=0)
+    points[2::3] = np.nan
+    dots.set_data(points.T)
+    dots.set(marker="", linestyle="-", linewidth=dots.get_markersize(), solid_capstyle="round")
+    dots.set_snap(False)
+
+
+def _compact(path: re.Match[str]) -> str:
+    """A path's data to a tenth of a point, without repeated commands."""
+    data = re.sub(r"(\.\d\d)\d+", r"\1", re.sub(r"(\d\d\.\d)\d+", r"\1", path[0]))
+    data = re.sub(r"M (\S+ \S+) L \1 (?=M|$)", r"M\1h0", data)
+    if "C" not in data:
+        data = data.replace(" L ", " ")
+    return re.sub(r"(?<=\d) (?=[-\d])", ",", data).replace(" ", "")
 
 
 def _save(figure: Figure, ax: Axes, width: float, height: float) -> str:
@@ -86,15 +103,14 @@ def _save(figure: Figure, ax: Axes, width: float, height: float) -> str:
     letters = max(5, *map(len, ticks))
     left = 10 + _LETTER_WIDTH * letters + (18 if ax.get_ylabel() else 0)
     slanted = any(tick.label1.get_rotation() for tick in ax.xaxis.majorTicks[:1])
-    bottom = 70 if slanted else 38 if ax.get_xlabel() or ax.lines else 22
+    bottom = 70 if slanted else 40 if ax.get_xlabel() else 34 if ax.lines else 22
     ax.set_position(
         (left / width, bottom / height, 1 - (left + 14) / width, 1 - (bottom + 16) / height)
     )
     text = io.StringIO()
     empty = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    figure.savefig(text, format="svg", dpi=_BITMAP_DPI, metadata=empty)
+    figure.savefig(text, format="svg", metadata=empty)
     svg = text.getvalue()
-    svg = svg[svg.index("<svg") :]
-    svg = re.sub(r'(?<= d=")[^"]*', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), svg)
-    svg = re.sub(r"'DejaVu Sans'[^;\"]*", "system-ui, sans-serif", " ".join(svg.split()))
+    svg = re.sub(r'(?<= d=")[^"]*', _compact, " ".join(svg[svg.index("<svg") :].split()))
+    svg = re.sub(r"'DejaVu Sans'[^;\"]*", "system-ui, sans-serif", svg)
     return "data:image/svg+xml," + quote(svg, safe="/:=;,()+")

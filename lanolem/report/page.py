@@ -26,6 +26,7 @@ _MOST_PANELS = 8  # columns or states that get plots of their own; the tables ha
 _FORECAST_SHARE, _FORECAST_STEPS = 0.2, (5, 300)
 # An error within this share of another is no real difference on a short test.
 _TIE = 0.05
+_FEWEST_CONVINCING = 15  # held-out rows
 # Below this, a correlation leaves under 4% of the errors' variance to explain.
 _NOTABLE_CORRELATION = 0.2
 
@@ -53,6 +54,8 @@ def judge(held_out: HeldOut) -> Verdict:
         ratios.append(ratio)
     tone = "good" if max(ratios) < 1 - _TIE else "fair" if max(ratios) <= 1 + _TIE else "poor"
     text = f"On {held_out.n_test:,} held-out rows, the one-step error is {', and '.join(phrases)}."
+    if tone == "good" and held_out.n_test < _FEWEST_CONVINCING:
+        return Verdict("fair", text + " So few rows prove little.")
     return Verdict(tone, text)
 
 
@@ -92,6 +95,7 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         n_rows=len(view.series.times),
         n_terms=np.count_nonzero(model.rates),
         n_columns=len(view.series.names),
+        most_phase_points=drawing.MOST_PHASE_POINTS,
         most_points=drawing.MOST_POINTS,
         most_panels=_MOST_PANELS,
         equations=typeset(estimator, names),
@@ -170,13 +174,14 @@ def _forecast(view: View) -> dict[str, Any]:
         drawing.draw_series(ax, view, [column], first_row)
         drawing.draw_forecast(ax, estimator, future, [column])
 
+    alone = len(series.names) == 1
     lost = np.flatnonzero(np.isnan(future.mean).any(axis=1))
     return {
         "steps": steps,
         "end": series.clock.describe(future.times[-1]),
         "blows_up": series.clock.describe(future.times[lost[0]]) if lost.size else None,
         "images": [
-            render(name, partial(draw, column=column), height=210, labelled=False)
+            render(name, partial(draw, column=column), height=210, wide=alone, labelled=False)
             for column, name in enumerate(series.names[:_MOST_PANELS])
         ],
     }

@@ -1,6 +1,7 @@
 """Equations in pieces, for the page's template to set."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from lanolem.estimator import Estimator
 from lanolem.report.drawing import term_labels
 
 _RIVALS = 6
-_MOST_CHANGES = 8
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -25,12 +25,11 @@ class Term:
 
 @dataclass(frozen=True)
 class Rival:
-    """How a model differs from the chosen one: for each change, its verb, equation and term."""
+    """How a model differs from the chosen one: for each equation, the terms gained and lost."""
 
     n_terms: int
     extra_bits: float
-    changes: list[tuple[str, str, str]]
-    more_changes: int
+    changes: list[tuple[str, list[str], list[str]]]
     settings: str
 
 
@@ -46,6 +45,8 @@ def number(value: float, precision: int = 3) -> str:
 def bits(value: float) -> str:
     if not np.isfinite(value):
         return "–"
+    if abs(value) >= 1e6:
+        return number(value, 2)
     return f"{value:,.{1 if abs(value) < 10 else 0}f}".replace("-", "−")
 
 
@@ -72,10 +73,11 @@ def differences(estimator: Estimator, names: list[str]) -> list[Rival]:
     result = estimator._result
     chosen, labels = result.model.rates != 0, term_labels(result.model.powers, names)
 
-    def changes(rates: Floats) -> list[tuple[str, str, str]]:
+    def changes(rates: Floats) -> list[tuple[str, list[str], list[str]]]:
         return [
-            ("drops" if chosen[state, term] else "adds", names[state], labels[term])
-            for state, term in np.argwhere(chosen != (rates != 0))
+            (name, list(compress(labels, has & ~had)), list(compress(labels, had & ~has)))
+            for name, has, had in zip(names, rates != 0, chosen, strict=False)
+            if (has != had).any()
         ]
 
     rivals = []
@@ -84,7 +86,5 @@ def differences(estimator: Estimator, names: list[str]) -> list[Rival]:
         candidate = candidates[key]
         found = [] if candidate.rates is None else changes(candidate.rates)
         settings = ", ".join(f"{name} = {value:g}" for name, value in candidate.settings.items())
-        more = max(0, len(found) - _MOST_CHANGES)
-        extra_bits = candidate.mdl - result.mdl
-        rivals.append(Rival(candidate.n_terms, extra_bits, found[:_MOST_CHANGES], more, settings))
+        rivals.append(Rival(candidate.n_terms, candidate.mdl - result.mdl, found, settings))
     return rivals

@@ -11,8 +11,7 @@ from lanolem.io.options import split_unit
 from lanolem.model import Estimate, Model
 from lanolem.series import Series
 
-_CURVE_POINTS = 400  # a curve through fewer points shows its corners
-_MOST_ADDED_ROWS = 20_000
+_MOST_CURVE_ROWS = 20_000  # on a longer record, a gap is too narrow to show its curve
 _SETTLING_ROWS = 2  # a run's first predictions come from the prior, not from the equations
 _MOST_LAGS = 20
 
@@ -61,15 +60,11 @@ class View:
 
     @cached_property
     def curve(self) -> tuple[Series, Estimate]:
-        """The smoothed signal, also between the rows of a coarse record and inside its gaps."""
-        series, is_map = self.series, self.model.kind == "map"
-        pieces = steps_before(series, self.model.step)
-        if not is_map:
-            pieces *= max(1, _CURVE_POINTS // int(pieces.sum()))
-            pieces[series.bounds[:-1]] = 1
-        if not 0 < pieces.sum() - len(pieces) <= _MOST_ADDED_ROWS or len(pieces) > _MOST_ADDED_ROWS:
-            return series, self.smoothed
-        fine, _ = subdivide(series, pieces, hold_inputs=is_map)
+        """The smoothed signal, also at the steps that have no row."""
+        pieces = steps_before(self.series, self.model.step)
+        if not len(pieces) < pieces.sum() <= _MOST_CURVE_ROWS:
+            return self.series, self.smoothed
+        fine, _ = subdivide(self.series, pieces, hold_inputs=self.model.kind == "map")
         return fine, self.model.smooth(fine)
 
     @cached_property

@@ -25,7 +25,7 @@ def test_the_scored_model_sees_none_of_the_held_out_rows(awkward_pond, monkeypat
     assert (held_out.n_train, held_out.n_test) == (292, 73)
     # The true equations leave only the noise, which is 15% of the spread.
     assert held_out.overall["model"] == pytest.approx(0.15, rel=0.15)
-    assert held_out.overall.idxmin() == "model"
+    assert held_out.overall.idxmin() == "model" and held_out.same_terms
 
 
 def test_errors_worked_by_hand(tmp_path):

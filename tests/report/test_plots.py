@@ -1,4 +1,6 @@
 import io
+import re
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from lanolem import InputError, plots
+from lanolem.report.images import render, report_style
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
 
@@ -58,7 +61,7 @@ def test_a_long_record_is_thinned_but_keeps_its_outlier(awkward_pond, ax):
     values = estimator.simulate([40, 15], np.arange(20_000.0))
     values[12_345, 0] = 300
     dots = plots.series(estimator, values, column=0, ax=ax).lines[0].get_ydata()
-    assert len(dots) <= 4_000 and dots.max() == 300
+    assert len(dots) <= 2_000 and dots.max() == 300
 
 
 def test_an_unknown_column(awkward_pond, ax):
@@ -66,3 +69,12 @@ def test_an_unknown_column(awkward_pond, ax):
     for column in ("fish", 2):
         with pytest.raises(InputError, match="no column"):
             plots.series(estimator, data.X, column=column, ax=ax)
+
+
+def test_the_report_s_compact_dots_are_all_there():
+    x = np.linspace(0, 1, 300)
+    with report_style():
+        image = render("dots", lambda ax: ax.plot(x, x**2, "o"))
+    dots = np.array(re.findall(r"M([\d.]+),([\d.]+)h0", unquote(image.tile)), float)
+    scaled = (dots - dots[0]) / (dots[-1] - dots[0])
+    np.testing.assert_allclose(scaled, np.c_[x, x**2], atol=2e-3)
