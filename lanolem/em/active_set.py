@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from lanolem.arrays import Floats, Ints
-from lanolem.compiled import kernel, routine
+from lanolem.compiled import kernel, routine, scalar_routine
 
 # Added to H's diagonal, as a share of it, so that collinear monomials still have a Cholesky factor.
 _JITTER = 1e-13
@@ -102,7 +102,7 @@ def _mix(precision: Floats, matrix: Floats, product: Floats) -> None:
                 product[i, term] += precision[i, j] * matrix[j, term]
 
 
-@routine
+@scalar_routine
 def _admit(
     gram: Floats, pull: Floats, l1: float, rows: Ints, terms: Ints, signs: Floats, n_active: int
 ) -> int:

@@ -3,7 +3,7 @@
 import math
 
 from lanolem.arrays import Floats
-from lanolem.compiled import kernel, routine
+from lanolem.compiled import scalar_kernel, scalar_routine
 from lanolem.em import matrices
 from lanolem.em.forward import residual
 from lanolem.em.lanes import as_lanes
@@ -11,7 +11,7 @@ from lanolem.em.library import Library, evaluate, gaussian_means, jacobian
 from lanolem.em.records import Data, Moments, Parameters, Work
 
 
-@kernel
+@scalar_kernel
 def smooth_rows(
     data: Data,
     library: Library,
@@ -26,7 +26,7 @@ def smooth_rows(
     )
 
 
-@routine
+@scalar_routine
 def _smooth_rows(
     data: Data,
     library: Library,
@@ -60,7 +60,7 @@ def _smooth_rows(
             _add_state(work, moments.first_products, moments.first_covs)
 
 
-@routine
+@scalar_routine
 def _step_back(library: Library, inputs: Floats, work: Work, slot: int, step_cov: Floats) -> None:
     """Move ŝ and W back a row. Leaves E φ in `work.means` and ŝ(t + 1) − ŝ(t) in `work.shift`."""
     k, gain = len(work.mean), work.gains[slot]
@@ -91,7 +91,7 @@ def _step_back(library: Library, inputs: Floats, work: Work, slot: int, step_cov
                 step_cov[i, j] += factor * work.jacobian[j, inner]
 
 
-@routine
+@scalar_routine
 def _add_row(row: Floats, model: Parameters, work: Work, moments: Moments) -> None:
     k, d, (n_groups, width, _) = len(work.mean), len(row), model.noise_cov.shape
     for i in range(k):
@@ -119,7 +119,7 @@ def _add_row(row: Floats, model: Parameters, work: Work, moments: Moments) -> No
                 _add_state(work, moments.state_products[column], moments.state_covs[column])
 
 
-@routine
+@scalar_routine
 def _add_state(work: Work, products: Floats, covs: Floats) -> None:
     for i in range(len(products)):
         for j in range(len(products)):

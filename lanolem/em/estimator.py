@@ -67,7 +67,7 @@ class LaNoLem(Estimator):
         l2: float | Sequence[float] = _PAPER_STRENGTHS,
         constant: bool | Literal["auto"] = "auto",
         solver: Literal["active-set", "proximal-gradient"] = "active-set",
-        max_iter: int = 50,
+        max_iter: int = 100,
         tol: float = 0.01,
         prune: bool = True,
         n_jobs: int | None = 1,

@@ -3,7 +3,7 @@
 import math
 
 from lanolem.arrays import Floats
-from lanolem.compiled import kernel, routine
+from lanolem.compiled import scalar_kernel, scalar_routine
 from lanolem.em import matrices
 from lanolem.em.lanes import as_lanes
 from lanolem.em.library import Library, advance, differentiate, evaluate, jacobian
@@ -11,9 +11,11 @@ from lanolem.em.records import Data, Parameters, Score, Work
 
 # Innovation variances are multiplied this many at a time before the logarithm, which is slow.
 _VARIANCES_PER_LOG = 8
+# Few fitted maps of a chaotic flow stay bounded for ever, so a long record gets no harsher test.
+_FREE_STEPS = 1000
 
 
-@kernel
+@scalar_kernel
 def filter_rows(
     data: Data,
     library: Library,
@@ -28,7 +30,7 @@ def filter_rows(
     )
 
 
-@kernel
+@scalar_kernel
 def free_run(
     data: Data, library: Library, parameters: Parameters, work: Work, total: Score
 ) -> None:
@@ -36,9 +38,13 @@ def free_run(
     _free_run(data, library, as_lanes(parameters), as_lanes(work), as_lanes(total))
 
 
-@routine
+@scalar_routine
 def _free_run(data: Data, library: Library, model: Parameters, work: Work, total: Score) -> None:
+    steps = 0
     for t in range(len(data.values)):
+        steps = 0 if data.starts_run[t] else steps + 1
+        if steps >= _FREE_STEPS:
+            continue
         for i in range(len(work.mean)):
             if data.starts_run[t]:
                 work.mean[i] = model.initial_mean[i]
@@ -47,7 +53,7 @@ def _free_run(data: Data, library: Library, model: Parameters, work: Work, total
         advance(model.change, work.values, work.mean)
 
 
-@routine
+@scalar_routine
 def residual(model: Parameters, value: float, column: int, state: Floats) -> float:
     """x − C s − u for one cell."""
     error = value - model.offset[column]
@@ -56,7 +62,7 @@ def residual(model: Parameters, value: float, column: int, state: Floats) -> flo
     return error
 
 
-@routine
+@scalar_routine
 def _filter_rows(
     data: Data, library: Library, model: Parameters, work: Work, score: Score, start: int, stop: int
 ) -> None:
@@ -101,7 +107,7 @@ def _filter_rows(
     score.deviance[0] += deviance + math.log(variances)
 
 
-@routine
+@scalar_routine
 def _whiten(model: Parameters, work: Work) -> None:
     n_groups, width, _ = model.noise_cov.shape
     for group in range(n_groups):
@@ -117,7 +123,7 @@ def _whiten(model: Parameters, work: Work) -> None:
                 work.white_loadings[first + place, i] = total * root[place, place]
 
 
-@routine
+@scalar_routine
 def _observe(error: float, loading: Floats, work: Work) -> tuple[float, float]:
     """Update the shift of the mean, and the covariance, with one cell whose noise has variance 1.
 
@@ -143,7 +149,7 @@ def _observe(error: float, loading: Floats, work: Work) -> tuple[float, float]:
     return innovation * innovation * precision, variance
 
 
-@routine
+@scalar_routine
 def _predict(library: Library, model: Parameters, inputs: Floats, work: Work, slot: int) -> None:
     """μ̂ = f(μ) and P̂ = J P Jᵀ + Γ, and with them the smoother's gain V = P Jᵀ P̂⁻¹."""
     k, gain, leftover = len(work.mean), work.gains[slot], work.leftovers[slot]

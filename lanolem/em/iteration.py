@@ -7,7 +7,7 @@ from threading import Event
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.arrays import Bools, Floats
 from lanolem.compiled import kernel
 from lanolem.em import mdl
 from lanolem.em.backward import smooth_rows
@@ -122,15 +122,13 @@ class Block:
             work.mean[:], work.cov[:] = smoothed
             smooth_rows(*model, self.moments, rows)
 
-    def learn(
-        self, sparse_step: Callable[..., None], penalties: Floats, running: np.ndarray
-    ) -> None:
+    def learn(self, sparse_step: Callable[..., None], penalties: Floats, running: Bools) -> None:
         """The M-step. `penalties` has a row (λ₁, λ₂) for each lane."""
         model = self.parameters
         sparse_step(self.moments.gram, model.process_cov, penalties, running, model.change)
         update_dense(self.data, self.moments, model, self.work, not self.problem.direct)
 
-    def overflows(self) -> np.ndarray:
+    def overflows(self) -> Bools:
         """Whether each lane's free run overflows."""
         self._score.fill(0.0)
         free_run(self.data, self.library, self.parameters, self.work, self.score)
@@ -161,7 +159,7 @@ def iterate(trials: Sequence[Trial], until: int, rules: Rules, cancelled: Event)
             errors = (block.score.errors.copy(), block.score.squared_errors.copy())
             lanes = np.flatnonzero(running).tolist()
             for lane in lanes:
-                if trials[lane].record(objectives[lane], rules):
+                if trials[lane].record(float(objectives[lane]), rules):
                     best[:, lane], best_errors[lane] = block.current[:, lane], errors
                 if trials[lane].finished:
                     running[lane] = False

@@ -96,8 +96,6 @@ def _define_arithmetic(operation: Callable[..., Any], instruction: str) -> None:
 
     @lower_builtin(operation, _LanesType, _LanesType)
     def lowering(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        # Loops over a few states lose by unrolling, in speed and in compile time.
-        builder.function.attributes.add("optsize")
         return getattr(builder, instruction)(*operands, flags=("contract",))
 
 
@@ -124,8 +122,7 @@ _define_function(math.sqrt)
 _define_function(math.log)
 
 
-@intrinsic
-def as_lanes(typing_context: Any, record: Any) -> Any:
+def _view_as_lanes(typing_context: Any, record: Any) -> Any:
     """In a kernel, view a named tuple of C-ordered (..., LANES) arrays as arrays of lanes."""
     if not all(field.dtype == types.float64 and field.layout == "C" for field in record):
         return None
@@ -151,3 +148,6 @@ def as_lanes(typing_context: Any, record: Any) -> Any:
         return context.make_tuple(builder, result, views)
 
     return result(record), lowering
+
+
+as_lanes: Callable[..., Any] = intrinsic(_view_as_lanes)

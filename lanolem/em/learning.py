@@ -1,12 +1,12 @@
 """The closed-form updates of b, Γ, C, u, R and the first state, for eight candidates at once."""
 
-from lanolem.compiled import kernel, routine
+from lanolem.compiled import scalar_kernel, scalar_routine
 from lanolem.em import matrices
 from lanolem.em.lanes import as_lanes
 from lanolem.em.records import Data, Moments, Parameters, Work
 
 
-@kernel
+@scalar_kernel
 def update_dense(
     data: Data, moments: Moments, parameters: Parameters, work: Work, learn_loadings: bool
 ) -> None:
@@ -17,7 +17,7 @@ def update_dense(
     _update_first_state(data, sums, model)
 
 
-@routine
+@scalar_routine
 def _update_transition(data: Data, moments: Moments, model: Parameters, work: Work) -> None:
     """With r = ŝ(t + 1) − ŝ(t) − change E φ: b makes Σ r = 0, and Γ = mean(r rᵀ + step_cov)."""
     (k, p), gram, change = model.change.shape, moments.gram, model.change
@@ -43,7 +43,7 @@ def _update_transition(data: Data, moments: Moments, model: Parameters, work: Wo
         model.process_cov[i, i] += data.state_floor[i]
 
 
-@routine
+@scalar_routine
 def _update_observation(
     data: Data, moments: Moments, model: Parameters, work: Work, learn_loadings: bool
 ) -> None:
@@ -99,7 +99,7 @@ def _update_observation(
             model.noise_cov[group, place, place] += data.noise_floor[a]
 
 
-@routine
+@scalar_routine
 def _update_first_state(data: Data, moments: Moments, model: Parameters) -> None:
     """The mean and covariance of the runs' first states."""
     k, products = len(model.initial_mean), moments.first_products

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lanolem.arrays import Floats
-from lanolem.compiled import routine
+from lanolem.compiled import scalar_routine
 from lanolem.polynomial import monomial_powers
 
 
@@ -41,7 +41,7 @@ def make_library(n_variables: int, degree: int) -> Library:
     )
 
 
-@routine
+@scalar_routine
 def evaluate(library: Library, state: Floats, inputs: Floats, count: int, values: Floats) -> None:
     """The variables, and the first `count` monomials."""
     k, n_variables = len(state), library.powers.shape[1]
@@ -55,7 +55,7 @@ def evaluate(library: Library, state: Floats, inputs: Floats, count: int, values
         values[term] = values[1 + factor] * values[library.lowered[term, factor]]
 
 
-@routine
+@scalar_routine
 def gaussian_means(library: Library, values: Floats, cov: Floats, means: Floats) -> None:
     """E[φ] for states with covariance `cov`, whose mean gave `values`. Inputs are exact.
 
@@ -74,7 +74,7 @@ def gaussian_means(library: Library, values: Floats, cov: Floats, means: Floats)
         means[term] = total
 
 
-@routine
+@scalar_routine
 def differentiate(library: Library, change: Floats, slopes: Floats) -> None:
     """slopes[i, j] · φ = ∂/∂s_j of (s + change φ)_i"""
     for i in range(len(change)):
@@ -86,7 +86,7 @@ def differentiate(library: Library, change: Floats, slopes: Floats) -> None:
                 slopes[i, j, library.lowered[term, j]] += library.powers[term, j] * change[i, term]
 
 
-@routine
+@scalar_routine
 def jacobian(slopes: Floats, values: Floats, result: Floats) -> None:
     """The transition's Jacobian J at the point that gave `values`."""
     for i in range(len(result)):
@@ -97,7 +97,7 @@ def jacobian(slopes: Floats, values: Floats, result: Floats) -> None:
             result[i, j] = total
 
 
-@routine
+@scalar_routine
 def advance(change: Floats, values: Floats, state: Floats) -> None:
     """state = s + change φ(s), for the s that gave `values`."""
     for i in range(len(state)):

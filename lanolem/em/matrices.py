@@ -3,17 +3,17 @@
 import math
 
 from lanolem.arrays import Floats
-from lanolem.compiled import routine
+from lanolem.compiled import scalar_routine
 
 
-@routine
+@scalar_routine
 def copy(source: Floats, target: Floats) -> None:
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
             target[i, j] = source[i, j]
 
 
-@routine
+@scalar_routine
 def multiply(left: Floats, right: Floats, product: Floats) -> None:
     """product = left rightᵀ"""
     for i in range(product.shape[0]):
@@ -24,7 +24,7 @@ def multiply(left: Floats, right: Floats, product: Floats) -> None:
             product[i, j] = total
 
 
-@routine
+@scalar_routine
 def add_symmetric(base: Floats, left: Floats, right: Floats, result: Floats) -> None:
     """result = base + left rightᵀ, where that is symmetric. It comes out exactly so."""
     for i in range(result.shape[0]):
@@ -36,7 +36,7 @@ def add_symmetric(base: Floats, left: Floats, right: Floats, result: Floats) -> 
             result[j, i] = total
 
 
-@routine
+@scalar_routine
 def cholesky(matrix: Floats, root: Floats) -> None:
     """The lower factor L of matrix = L Lᵀ, with its diagonal inverted. NaN if there is none."""
     for i in range(root.shape[0]):
@@ -47,7 +47,7 @@ def cholesky(matrix: Floats, root: Floats) -> None:
             root[i, j] = total * root[j, j] if j < i else 1.0 / math.sqrt(total)
 
 
-@routine
+@scalar_routine
 def solve(root: Floats, rows: Floats) -> None:
     """rows = rows (L Lᵀ)⁻¹, for a factor from `cholesky`."""
     size = root.shape[0]
@@ -64,7 +64,7 @@ def solve(root: Floats, rows: Floats) -> None:
                 rows[row, j] -= root[i, j] * value
 
 
-@routine
+@scalar_routine
 def add_outer_products(columns: Floats, count: int, gram: Floats) -> None:
     """Add X Xᵀ, for X the first `count` columns, to the lower triangle of a gram of even size."""
     # Two rows by two halves the loads, which bound this loop.

@@ -1,6 +1,7 @@
 """The paper's description length, in bits."""
 
 from math import log2
+from typing import Any
 
 import numpy as np
 
@@ -25,11 +26,12 @@ def model_bits(change: Floats, n_variables: int, n_columns: int) -> float:
     k = len(change)
     linear = change[:, 1 : 1 + n_variables] + np.eye(k, n_variables)
     nonlinear = change[:, 1 + n_variables :]
-    entries_and_places = [
+    entries_and_places: list[tuple[Any, int]] = [
         (np.count_nonzero(linear), linear.size),
         (np.count_nonzero(nonlinear), nonlinear.size),
         (np.count_nonzero(change[:, 0]), k),
         (n_columns * k, n_columns * k),
         (n_columns, n_columns),
     ]
-    return sum(count * (log2(places) + FLOAT_BITS) for count, places in entries_and_places if count)
+    costs = (count * (log2(places) + FLOAT_BITS) for count, places in entries_and_places if count)
+    return float(sum(costs))

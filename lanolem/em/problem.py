@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lanolem import limits
-from lanolem.arrays import Floats
+from lanolem.arrays import Bools, Floats
 from lanolem.em.library import make_library
 from lanolem.em.records import Data, Parameters, Shape
 from lanolem.errors import InputError
@@ -74,7 +74,7 @@ def pose(series: Series, state_counts: list[int]) -> list[Problem]:
     return problems
 
 
-def _every_step(series: Series) -> tuple[Floats, Floats, np.ndarray]:
+def _every_step(series: Series) -> tuple[Floats, Floats, Bools]:
     """The values, inputs and run starts, with an empty row for each step that the series skips."""
     series.check_whole_steps(series.step)
     steps = np.nan_to_num(np.round(series.intervals / series.step), nan=1.0)

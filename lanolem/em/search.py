@@ -15,12 +15,13 @@ from lanolem.em.problem import Problem
 from lanolem.progress import progress
 
 # The iterations after which a candidate may be dropped.
-_CHECKPOINTS = (2, 8, 20)
+_CHECKPOINTS = (2, 8, 20, 50)
 # A candidate rarely sheds a term as EM goes on, and rarely fits better than the unpenalised
 # model. This margin, five terms' worth, covers both.
 _MARGIN_BITS = 200.0
-# Scouts run to the end first: the weakest λ₁ shows how well a degree can fit, and this many of the
-# strongest set a description length to beat. With and without b, they fill one block.
+# Scouts run ahead: those of the lowest degree to the end, the others to the last checkpoint. The
+# weakest λ₁ shows how well a degree can fit, and this many of the strongest set a description
+# length to beat. With and without b, they fill one block.
 _STRONG_SCOUTS = 3
 
 
@@ -37,11 +38,14 @@ def search(problem: Problem, degrees: Sequence[int], options: Options) -> list[T
     scouts = [t for t in trials if not options.prune or (t.l2 == options.l2[0] and t.l1 in scouted)]
     waiting = [trial for trial in trials if trial not in scouts]
     first, *later = (*_CHECKPOINTS, rules.max_iter)
-    with _runner(rules, options.n_jobs, f"Fitting {problem.k} states", len(trials)) as run:
-        run([*_blocks(scouts, rules.max_iter), *_blocks(waiting, first)], trials)
+    leaders = [trial for trial in scouts if trial.degree == degrees[0] or not options.prune]
+    followers = [trial for trial in scouts if trial not in leaders]
+    with _runner(trials, rules, options.n_jobs) as run:
+        ahead = [*_blocks(followers, _CHECKPOINTS[-1]), *_blocks(leaders, rules.max_iter)]
+        run([*ahead, *_blocks(waiting, first)])
         for until in later:
             _drop_hopeless(trials)
-            run(_blocks([trial for trial in waiting if trial.running], until), trials)
+            run(_blocks([t for t in trials if t.running and t.iterations < until], until))
     return trials
 
 
@@ -75,14 +79,16 @@ def _blocks(trials: list[Trial], until: int) -> list[tuple[list[Trial], int]]:
 
 
 @contextmanager
-def _runner(rules: Rules, n_jobs: int, label: str, total: int) -> Iterator[Callable[..., None]]:
-    cancelled = Event()
-    with progress(label, total) as bar, ThreadPoolExecutor(n_jobs) as pool:
+def _runner(trials: list[Trial], rules: Rules, n_jobs: int) -> Iterator[Callable[..., None]]:
+    cancelled, label = Event(), f"Fitting {trials[0].problem.k} states"
+    with progress(label, len(trials)) as bar, ThreadPoolExecutor(n_jobs) as pool:
         apply: Any = pool.map if n_jobs > 1 else map
 
-        def run(blocks: list[tuple[list[Trial], int]], trials: list[Trial]) -> None:
-            for _ in apply(lambda block: iterate(block[0], block[1], rules, cancelled), blocks):
-                bar.update(sum(not trial.running for trial in trials) - bar.n)
+        def run(blocks: list[tuple[list[Trial], int]]) -> None:
+            bar.update(sum(not trial.running for trial in trials) - bar.n)
+            done = apply(lambda block: iterate(block[0], block[1], rules, cancelled), blocks)
+            for (members, _), _ in zip(blocks, done, strict=True):
+                bar.update(sum(trial.finished for trial in members))
 
         try:
             yield run

@@ -131,7 +131,7 @@ def _doubts(series: Series, best: Trial, model: Model) -> list[str]:
             f"The model predicts {listed(names[noisy].tolist())} hardly better than the mean does, "
             "so its equations say little there. Sample more finely, or leave such columns out."
         )
-    n_terms, n_values = np.count_nonzero(model.rates), int(problem.data.counts.sum())
+    n_terms, n_values = int(np.count_nonzero(model.rates)), int(problem.data.counts.sum())
     if n_values < _VALUES_PER_TERM * max(n_terms, problem.k * (problem.k + 1)):
         doubts.append(
             f"{n_values} values are too few to pin down the equations of {problem.k} states. "

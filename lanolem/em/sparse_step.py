@@ -3,7 +3,7 @@
 import numpy as np
 
 from lanolem.arrays import Bools, Floats
-from lanolem.compiled import kernel, routine
+from lanolem.compiled import kernel, scalar_routine
 from lanolem.em import active_set, proximal
 
 
@@ -24,13 +24,13 @@ def by_proximal_gradient(
     gram: Floats, process_cov: Floats, penalties: Floats, running: Bools, change: Floats
 ) -> None:
     """The same by the paper's solver, which starts from least squares when it has no terms yet."""
-    for lane in np.flatnonzero(running):
+    for lane in np.flatnonzero(running).tolist():
         monomials, cross, precision, weights = _pose(gram, process_cov, change, lane)
         if not weights.any():
             active_set.minimise(monomials, cross, precision, 0.0, 0.0, weights)
         l1, l2 = penalties[lane]
         proximal.minimise(monomials, cross, precision, l1, l2, weights, proximal.MAX_STEPS)
-        _store(weights, change, lane)
+        change[:, 1:, lane] = weights
 
 
 SOLVERS = {"active-set": by_active_set, "proximal-gradient": by_proximal_gradient}
@@ -59,7 +59,7 @@ def _pose(
     return monomials, cross, precision, weights
 
 
-@routine
+@scalar_routine
 def _invert(matrix: Floats) -> None:
     """Gauss-Jordan elimination in place. A positive definite matrix needs no pivoting."""
     for pivot in range(len(matrix)):
@@ -74,7 +74,7 @@ def _invert(matrix: Floats) -> None:
                     matrix[i, j] -= factor * matrix[pivot, j]
 
 
-@routine
+@scalar_routine
 def _store(weights: Floats, change: Floats, lane: int) -> None:
     for i in range(weights.shape[0]):
         for term in range(weights.shape[1]):
