@@ -14,9 +14,8 @@ from lanolem.series import Series
 _FEWEST_ROWS, _CELLS_PER_TERM = 50, 10
 _FEWEST_TURNS = 2.0  # of the typical oscillation, over all runs
 _MOSTLY = 0.5  # of a column's variance
-# A rival that lacks one of the terms is too close if it takes fewer extra bits than the first
-# figure, or fewer than the second while it fits the data as well.
-_CLOSE_BITS, _TIED_BITS = 4.0, 10.0
+# A rival is too close within this many bits, if it drops a term or puts others in its place.
+_DROP_BITS, _SWAP_BITS = 4.0, 8.0
 _FREE_RUN_ROWS = 1_000
 _ESCAPE = 20.0  # times the largest state: a free run beyond it has left the data
 
@@ -94,13 +93,12 @@ class Diagnosis:
         for rival in search.ranked:
             extra = BITS * (rival.cost - chosen.cost)
             lacking, added = chosen.support & ~rival.support, rival.support & ~chosen.support
-            alike = BITS * search.problem.weight * (rival.misfit - chosen.misfit) < _CLOSE_BITS
             # A change of the hidden variables gives other terms and just the same fit.
             disguise = len(self._selection.states.hidden) and abs(rival.misfit - chosen.misfit) < 2
             if (
                 not disguise
                 and lacking.any()
-                and 0 <= extra < (_TIED_BITS if alike else _CLOSE_BITS)
+                and 0 <= extra < (_SWAP_BITS if added.any() else _DROP_BITS)
             ):
                 change = f"without {self._named(lacking)}"
                 change += f", and with {self._named(added)} instead," if added.any() else ""

@@ -11,6 +11,7 @@ from lanolem.polynomial import evaluate
 # over the number of monomials of its degree, so the code length also chooses the degree.
 _EXPECTED_TERMS = (0.1, 1.3, 0.6, 0.08, 0.01)
 _HIDDEN_DEGREE = 2
+_MEAN_COUNTS = 4.0  # a monomial is sized by its root mean square, up to this many times its spread
 
 
 def build_library(knowledge: Knowledge, points: Floats, speed: Floats, hidden: Ints) -> Library:
@@ -27,9 +28,11 @@ def build_library(knowledge: Knowledge, points: Floats, speed: Floats, hidden: I
         row[: power.sum()] = np.repeat(np.arange(len(power)), power)
 
     values = evaluate(powers, points.T)
-    spread = np.maximum(values.std(axis=0), 1e-6)
-    # A constant has to offset the means of the other terms.
-    spread[0] = 1 / max(1.0, np.median(np.abs(values.mean(axis=0) / spread)[degrees == 1]))
+    mean, spread = np.abs(values.mean(axis=0)), np.maximum(values.std(axis=0), 1e-6)
+    offset = (mean / spread)[degrees == 1].max(initial=1.0)
+    # A term's mean either feeds the derivative or is cancelled by others, so it counts in part.
+    spread = np.minimum(np.hypot(mean, spread), _MEAN_COUNTS * spread)
+    spread[0] = 1 / offset  # a constant may have to cancel the mean of any other term
     expected = np.array(_EXPECTED_TERMS)[np.minimum(degrees, len(_EXPECTED_TERMS) - 1)]
     charge = 2 * np.log(np.bincount(degrees)[degrees] / expected)
 

@@ -13,6 +13,7 @@ from lanolem.ode.regression import adjustable, linearised, regress
 _TYPICAL_RATE = (
     2.0  # in units of its prior; sets the normal prior that an absent term is tried with
 )
+_DENSEST = 20  # cubic and lower terms in one equation, to start a backward elimination from
 
 
 class Proposal(NamedTuple):
@@ -102,9 +103,10 @@ class Neighbourhood:
         ]
         for equation in np.unique(self._equation):  # start one equation afresh, empty and dense
             inside = self._equation == equation
+            dense = 3 if np.count_nonzero(inside & (self._degree <= 3)) <= _DENSEST else 2
             optima.append(here.descended(required | (here.active & ~inside), inside, room))
             optima.append(
-                here.descended(here.active | (inside & (self._degree <= 2)), inside, room)
+                here.descended(here.active | (inside & (self._degree <= dense)), inside, room)
             )
         best = min(optima, key=lambda subset: subset.change)
         return self._proposals(optima + best.neighbours(room, count), limit)

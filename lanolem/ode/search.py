@@ -22,6 +22,7 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 # The starts: whether all terms are present at first, the degree on offer, and Q over the squared
 # size of the derivatives. A loose Q finds the basin; the likelihood then tightens it.
 _STARTS = ((False, 2, 10.0), (True, 2, 1.0), (False, 4, 10.0), (True, 3, 1.0))
+_SHAKE = 0.03  # the same Q, for a start from the best fit
 _TERMS_PER_STATE = 12  # more than anyone can read; it bounds the search on misfit records
 _DENSEST = 150  # terms in a dense start
 # A second view of each fit has this share of its Q, where weak terms stand out, but at least
@@ -69,22 +70,31 @@ class Search:
                 self._pool[fit.key] = fit
         return [self._pool[start.key] for start in starts]
 
-    def explore(self, blank: Fit, starts: int = len(_STARTS)) -> None:
-        """Descend from one start after another, until two of them end at the best fit."""
+    def explore(self, blank: Fit) -> None:
+        """Descend from one start after another, until two of them end at a convincing fit."""
         problem = self.problem
         if problem.library.required.all():
             self.consider([self.started(blank, blank.support, q) for q in (1.0, 0.01)])
             return
         self.consider([blank], tolerance=_SAME)
         ends: list[Fit] = []
-        for dense, degree, looseness in _STARTS[:starts]:
-            degree = min(degree, self.top_degree)
+        for dense, degree, looseness in _STARTS:
             support = blank.support | (dense & (problem.library.degree <= degree))
             if dense and support.sum() > _DENSEST:
                 support = blank.support | (problem.library.degree <= 1)
             ends.append(self.climb(self.started(blank, support, looseness), degree))
-            if sum(end.key == self.best.key for end in ends) > 1:
+            if sum(end.key == self.best.key for end in ends) > 1 and not self._unexplained():
                 break
+        # Some terms help only together, and by changing the Jacobian, which the linear problem
+        # cannot foresee. So the best fit is refitted with whole degrees added.
+        for degree in (1, 2) if self._unexplained() or len(ends) > 2 else (1,):
+            support = self.best.support | (problem.library.degree <= degree)
+            if support.sum() <= _DENSEST:
+                self.descend(self.started(self._noisy(self.best), support, _SHAKE), self.top_degree)
+
+    def _unexplained(self) -> bool:
+        """Whether the best fit leans on process noise, the usual sign of a missing term."""
+        return bool((self.best.process > _MEDIUM * self.problem.process_floor).any())
 
     def resumed(self, problem: Problem, seeds: Sequence[Fit]) -> "Search":
         """A search of a changed problem, from some fits of this one. Costs do not carry over."""

@@ -58,7 +58,7 @@ def refit(
     previous, length, damping, best = np.inf, 1.0, 0.0, replace(start, cost=np.inf)
     for iteration in range(iterations):
         COUNT[0] += 1
-        regression = regress(problem, fit, linear, free)
+        regression = regress(problem, fit, linear, free, stochastic=learn_noise)
         change, cost, promise = _solve(problem, regression.gram, free, fit.rates[free], damping)
         noise_cost = levels.cost(fit)
         cost += charges + problem.weight * noise_cost
