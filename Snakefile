@@ -11,6 +11,8 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/evaluate.smk"
 include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/cases_common.smk"
+include: "workflow/rules/cases.smk"
 
 
 rule all:

@@ -25,6 +25,13 @@ warm_workers: true
 
 datasets: {}
 
+# The targets gap, hidden, trends and real_series, which a bare `snakemake` does not run.
+cases:
+  gap: {system: Halvorsen, noise: 0.5, seeds: [0, 1, 2, 3, 4], start: 200, length: 100}
+  hidden: {noise: 0.05, seeds: [0]}
+  trends: {path: null, method: lanolem, states: 3, rolling_mean: 10, start: null, end: null}
+  real_series: {method: lanolem_ode, states: 2}
+
 mlflow:
   tracking_uri: sqlite:///results/mlflow/mlflow.db
   experiment: study

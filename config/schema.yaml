@@ -6,7 +6,7 @@ properties:
   systems:
     type: array
     uniqueItems: true
-    items:
+    items: &system
       enum: [
         Aizawa, Arneodo, Bouali2, BurkeShaw, Chen, ChenLee, Dadras, DequanLi, Finance,
         GenesioTesi, GuckenheimerHolmes, Hadley, Halvorsen, HenonHeiles, HyperBao, HyperCai,
@@ -22,12 +22,12 @@ properties:
     type: array
     minItems: 1
     uniqueItems: true
-    items:
+    items: &noise
       type: number
       minimum: 0
       maximum: 2
       description: Give a share, such as 0.25 for 25%.
-  seeds: {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 0}}
+  seeds: &seeds {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 0}}
   sampling: {enum: [period, fixed]}
   train_points: {type: integer, minimum: 20}
   test_points: {type: integer, minimum: 1}
@@ -100,7 +100,7 @@ properties:
         columns: &columns {type: array, minItems: 1, items: *column}
         run: *column
         inputs: *columns
-        states:
+        states: &states
           anyOf: [*count, {const: auto}]
           description: Give a number of states, or auto.
         degree: *degree
@@ -118,6 +118,35 @@ properties:
         sort: {type: boolean}
         encoding: {type: string}
         sheet: *column
+  cases:
+    type: object
+    additionalProperties: false
+    properties:
+      gap:
+        type: object
+        additionalProperties: false
+        properties: {system: *system, noise: *noise, seeds: *seeds, start: *count, length: *count}
+      hidden:
+        type: object
+        additionalProperties: false
+        properties: {noise: *noise, seeds: *seeds}
+      trends:
+        type: object
+        additionalProperties: false
+        properties:
+          path: {type: [string, "null"]}
+          method: &estimator {enum: [lanolem, lanolem_ode]}
+          states: *states
+          rolling_mean: *count
+          start: &date
+            type: [string, "null"]
+            pattern: ^\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01]))?)?$
+            description: Give a date in quotes, such as "2010-04-05".
+          end: *date
+      real_series:
+        type: object
+        additionalProperties: false
+        properties: {method: *estimator, states: *states}
   mlflow:
     type: object
     additionalProperties: false

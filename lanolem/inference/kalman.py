@@ -45,6 +45,8 @@ class Posterior(NamedTuple):
     """(n, k) filtered or smoothed."""
     covs: Floats
     """(n, k, k) smoothed; empty after the filter alone."""
+    gains: Floats
+    """Like `covs`. The covariance of state i with the next is `gains[i] @ covs[i + 1]`."""
     log_likelihood: float
     path_cost: float
     restarted: Bools
@@ -94,5 +96,5 @@ def _run(
     )
     if smooth:
         kernels.backward(record, factor)
-    predicted, means, covs, _, restarted = record
-    return Posterior(predicted, means, covs, log_likelihood, path_cost, restarted)
+    predicted, means, covs, gains, restarted = record
+    return Posterior(predicted, means, covs, gains, log_likelihood, path_cost, restarted)

@@ -1,0 +1,1 @@
+"""The case studies: a gap to fill, shared states in real series, and a hidden variable."""

@@ -1,0 +1,132 @@
+"""The paper's Q1: who fills a missing interval of a noisy chaotic series?"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from lanolem.arrays import Floats, Ints
+from lanolem.polynomial import monomial_powers
+from lanolem.report.drawing import term_labels
+from lanolem.series import default_names
+from lanolem.study.cases.catalog import GAP_METHODS
+from lanolem.study.cases.outputs import write_figure
+from lanolem.study.cases.trials import Trial, gap_trial, scored_row
+from lanolem.study.dataset import Dataset, read_dataset
+from lanolem.study.fits import read_fits
+from lanolem.study.fitters import Fit
+from lanolem.study.formats import Table, number, percent, write_table
+from lanolem.study.runs import write_runs
+
+_GREY = "#b5b5b5"
+
+
+def write_report(
+    entry: Mapping[str, Any], data_files: Sequence[str], fit_files: Sequence[str], folder: Path
+) -> None:
+    """Write the runs, the table of errors and the figure, which shows the first seed.
+
+    There is a data file for each of the entry's seeds, and a fit file for each seed and method.
+    """
+    rows, files = [], iter(fit_files)
+    for seed, path in zip(entry["seeds"], data_files, strict=True):
+        data = read_dataset(path)
+        trial = gap_trial(data, entry["start"], entry["length"])
+        fits = {method: read_fits(next(files))[method] for method in GAP_METHODS}
+        keys = {"system": entry["system"], "noise": entry["noise"], "seed": seed}
+        rows += [keys | {"method": m} | scored_row(fit, trial, data) for m, fit in fits.items()]
+        if seed == entry["seeds"][0]:
+            title = f"{entry['system']} at {percent(entry['noise'])} noise, seed {seed}"
+            write_figure(draw(data, trial, fits, title), folder)
+    runs = pd.DataFrame(rows)
+    write_table(error_table(runs), folder / "errors")
+    write_runs(runs, folder / "runs.csv")
+
+
+def error_table(runs: pd.DataFrame) -> Table:
+    """Each method's error at each seed, its mean, and that mean over the linear system's."""
+    errors = runs.pivot(index="method", columns="seed", values="error").loc[list(GAP_METHODS)]
+    data = errors.add_prefix("seed ").assign(mean=errors.mean(axis=1))
+    data["mean / linear"] = data["mean"] / data.loc["linear", "mean"]
+    cells = data.map(number).mask(np.isinf(data), "failed").reset_index(drop=True)
+    cells.insert(0, "method", [method.label for method in GAP_METHODS.values()])
+    caption = (
+        "Mean squared error inside the gap, against the noise-free values, "
+        "as a share of each variable's variance."
+    )
+    return Table(caption, data.reset_index(), cells, (data == data.min()).reset_index(drop=True))
+
+
+def draw(data: Dataset, trial: Trial, fits: Mapping[str, Fit], title: str) -> Figure:
+    """The filled gap over time and in the phase plane, and the true and learned coefficients."""
+    figure = Figure(figsize=(11, 10.5), layout="constrained")
+    figure.suptitle(title, fontweight="bold")
+    top, middle, bottom = figure.subfigures(3, 1, height_ratios=(3.6, 3, 3.4))
+    filled = {
+        method: fit["estimate"][trial.rows] if "estimate" in fit else np.nan * trial.truth
+        for method, fit in fits.items()
+    }
+    _draw_series(top, data.times[: data.n_train], trial, filled)
+    _draw_planes(middle, trial, filled)
+    assert data.true_powers is not None and data.true_rates is not None
+    learned = {
+        GAP_METHODS[m].label: (f["powers"], f["rates"]) for m, f in fits.items() if "rates" in f
+    }
+    _draw_coefficients(bottom, {"True": (data.true_powers, data.true_rates), **learned})
+    return figure
+
+
+def _draw_series(panel: SubFigure, times: Floats, trial: Trial, filled: dict[str, Floats]) -> None:
+    values, gap = trial.arguments[0], times[trial.rows]
+    names = default_names(values.shape[1])
+    for column, axes in enumerate(panel.subplots(len(names), sharex=True, squeeze=False)[:, 0]):
+        axes.plot(times, values[:, column], ".", color=_GREY, markersize=3, label="Measured")
+        axes.plot(gap, trial.truth[:, column], "k", linewidth=3, label="Truth")
+        axes.set(ylabel=names[column], xlim=times[[0, -1]], ylim=axes.get_ylim())
+        for method, estimate in filled.items():
+            style = GAP_METHODS[method]
+            axes.plot(gap, estimate[:, column], color=style.colour, label=style.label)
+    axes.set_xlabel("Time")
+    panel.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+
+
+def _draw_planes(panel: SubFigure, trial: Trial, filled: dict[str, Floats]) -> None:
+    values, names = trial.arguments[0], default_names(trial.truth.shape[1])
+    planes = panel.subplots(1, len(filled), sharex=True, sharey=True)
+    for axes, (method, estimate) in zip(planes, filled.items(), strict=True):
+        axes.plot(*values.T[:2], ".", color=_GREY, markersize=3)
+        axes.plot(*trial.truth.T[:2], "k", linewidth=3)
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel=names[0])
+        axes.plot(*estimate.T[:2], color=GAP_METHODS[method].colour)
+        axes.set_title(GAP_METHODS[method].label + (": failed" if np.isnan(estimate).all() else ""))
+    planes[0].set_ylabel(names[1])
+
+
+def _draw_coefficients(panel: SubFigure, models: dict[str, tuple[Ints, Floats]]) -> None:
+    """Heat maps on one colour scale, over the library up to the true degree."""
+    true_powers, true_rates = models["True"]
+    library = monomial_powers(true_powers.shape[1], int(true_powers.sum(axis=1).max()))
+    names, limit = default_names(len(true_rates)), 1.2 * np.abs(true_rates).max()
+    maps = panel.subplots(len(models), sharex=True, squeeze=False)[:, 0]
+    for axes, (label, (powers, rates)) in zip(maps, models.items(), strict=True):
+        shown = rates @ (powers[:, None] == library).all(axis=2)
+        if higher := np.count_nonzero(rates) - np.count_nonzero(shown):
+            label += f"\n+ {higher} terms of\nhigher degree"
+        _heat_map(axes, shown, limit)
+        axes.set_yticks(range(len(names)), [f"{name}′" for name in names])
+        axes.set_ylabel(label, rotation=0, ha="right", va="center")
+    axes.set_xticks(range(len(library)), term_labels(library, names))
+
+
+def _heat_map(axes: Axes, rates: Floats, limit: float) -> None:
+    axes.imshow(rates, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto")
+    axes.tick_params(length=0)
+    for row, column in np.argwhere(rates):
+        rate = rates[row, column]
+        colour = "white" if abs(rate) > 0.6 * limit else "black"
+        text = f"{rate:.2f}".replace("-", "−")
+        axes.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
