@@ -5,8 +5,11 @@ import pickle
 import signal
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
+
+from numba.core import event
 
 # The limit is on CPU time, so that a busy machine changes no result. A child that waits for ever
 # uses none, and is stopped when the clock has run this many times the limit.
@@ -25,15 +28,40 @@ class Outcome(NamedTuple):
     cpu_seconds: float
 
 
-def limit_time(seconds: float) -> None:
-    """Have the operating system end this process after so much CPU time; 0 lifts the limit.
+class _Countdown(event.Listener):
+    """Timers that stand still while numba compiles, which is no part of a fit."""
+
+    def __init__(self, seconds: float) -> None:
+        self.left = {signal.ITIMER_PROF: seconds, signal.ITIMER_REAL: seconds * WALL_FACTOR}
+        self.pauses = 1
+
+    def on_start(self, event: object = None) -> None:
+        self.pauses += 1
+        if self.pauses == 1:
+            self.left = {timer: signal.setitimer(timer, 0)[0] for timer in self.left}
+
+    def on_end(self, event: object = None) -> None:
+        self.pauses -= 1
+        if self.pauses == 0:
+            for timer, seconds in self.left.items():
+                signal.setitimer(timer, seconds)
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Have the operating system end this process if the block takes so much CPU time.
 
     A Python handler would wait for a compiled kernel to return. The default action does not.
     """
     for timer_signal in _TIMERS:
         signal.signal(timer_signal, signal.SIG_DFL)
-    signal.setitimer(signal.ITIMER_PROF, seconds)
-    signal.setitimer(signal.ITIMER_REAL, seconds * WALL_FACTOR)
+    countdown = _Countdown(seconds)
+    countdown.on_end()
+    try:
+        with event.install_listener("numba:compiler_lock", countdown):
+            yield
+    finally:
+        countdown.on_start()
 
 
 def call_isolated(function: Callable[[], Any], seconds: float) -> Outcome:
@@ -47,8 +75,7 @@ def call_isolated(function: Callable[[], Any], seconds: float) -> Outcome:
     if (child := os.fork()) == 0:
         try:
             os.close(reader)
-            limit_time(seconds)
-            with os.fdopen(writer, "wb") as pipe:
+            with time_limit(seconds), os.fdopen(writer, "wb") as pipe:
                 pickle.dump(_attempt(function), pipe)
             sys.stdout.flush()
             os._exit(0)

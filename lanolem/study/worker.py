@@ -22,27 +22,27 @@ import sys
 import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from lanolem.errors import InputError
-from lanolem.study.isolation import limit_time
+from lanolem.study.isolation import time_limit
 
 COST_MARK = "cost: "  # begins the last line of each job's log
 _POLL_SECONDS = 0.5  # how soon a worker notices that Snakemake is gone
-_WARM_UP_SECONDS = 600  # several times a first compilation; past it the code is stuck
+_WARM_UP_SECONDS = 45  # ten times the longest, compiling aside; past it each job runs alone
 _WHOLE_JOB = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
 
 
-def run_alone(script: str, variant: str, arguments: list[str]) -> int:
+def run_alone(script: str, arguments: list[str]) -> int:
     """Run one job in this process, and return its exit status."""
-    return _run(_load(script, variant)["main"], arguments, start_up=_cpu_seconds())
+    return _run(runpy.run_path(script)["main"], arguments, start_up=_cpu_seconds())
 
 
 def serve(script: str, variant: str, listener: socket.socket, owner: int) -> None:
     """Fork a job for each connection, for as long as the process `owner` lives."""
-    limit_time(_WARM_UP_SECONDS)
-    main = _load(script, variant)["main"]
-    limit_time(0)
+    names = runpy.run_path(script)
+    # A fault here will meet the job too, and is reported there.
+    with contextlib.suppress(Exception), time_limit(_WARM_UP_SECONDS):
+        names["warm_up"](variant)
     gc.freeze()  # Or each fork's first collection would copy every page of the heap.
     listener.settimeout(_POLL_SECONDS)
     jobs: set[int] = set()
@@ -58,7 +58,7 @@ def serve(script: str, variant: str, listener: socket.socket, owner: int) -> Non
             with connection:
                 if (job := os.fork()) == 0:
                     listener.close()
-                    _run_forked(main, connection, start_up=used - charged)
+                    _run_forked(names["main"], connection, start_up=used - charged)
             jobs.add(job)
             charged = used
     finally:
@@ -107,15 +107,6 @@ def _run(main: Callable[..., None], arguments: list[str], start_up: float) -> in
 
 def _cpu_seconds(*whose: int) -> float:
     return sum(sum(resource.getrusage(who)[:2]) for who in whose or _WHOLE_JOB)
-
-
-def _load(script: str, variant: str) -> dict[str, Any]:
-    names = runpy.run_path(script)
-    if variant and "warm_up" in names:
-        # A fault here will meet the job too, and is reported there.
-        with contextlib.suppress(Exception):
-            names["warm_up"](variant)
-    return names
 
 
 def _is_alive(process: int) -> bool:

@@ -4,6 +4,7 @@ import time
 
 import numba
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
 from lanolem.study.fits import practice_data, read_fits, run_fitter, write_fits
 from lanolem.study.isolation import call_isolated
@@ -27,6 +28,14 @@ def test_the_limit_stops_a_kernel_that_never_returns():
 
     outcome = call_isolated(lambda: stuck(0.3), 0.2)
     assert (outcome.status, outcome.reason) == ("timeout", "Stopped at the time limit of 0.2 s.")
+
+
+def test_compiling_does_not_count_against_the_limit():
+    def compile_slowly():
+        with global_compiler_lock:
+            time.sleep(1.5)  # past the limit on the clock, which is 1 s
+
+    assert call_isolated(compile_slowly, 0.05).status == "ok"
 
 
 def test_the_limit_stops_a_call_that_only_waits():

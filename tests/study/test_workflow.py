@@ -177,7 +177,7 @@ def test_a_study_outlives_a_kill_and_a_time_out(study, tmp_path, root):
     project = Project(tmp_path, root)
     changes = BASELINES | {"timeout": 2}
     stuck = '    """Choose the degree and ridge strength by corrected AIC, at'
-    forever = f"    while len(times[0]) > 100:\n        pass\n{stuck}"
+    forever = f"    while len(times[0]) == 300:\n        pass\n{stuck}"
     with project.edited("lanolem/study/baselines/stlsq.py", stuck, forever):
         process = project.start("out/runs.csv", **changes)
         while not list(tmp_path.glob("out/logs/fit/stlsq/**/*.log")):

@@ -66,7 +66,7 @@ def run(listener: str, name: str, *arguments: str) -> None:
         owner = int(os.environ["LANOLEM_OWNER"])
         worker.serve(script, variant, socket.socket(fileno=int(listener)), owner)
     else:
-        sys.exit(worker.run_alone(script, variant, list(arguments)))
+        sys.exit(worker.run_alone(script, list(arguments)))
 
 
 def main(name: str, *arguments: str) -> None:
