@@ -9,12 +9,12 @@ class Method(NamedTuple):
 
     label: str
     fitter: str  # the function in `fitters` whose one job yields this method's fit
-    colour: str  # from the Okabe-Ito palette, which colour-blind readers can tell apart
+    colour: str  # Okabe and Ito's where they suffice, for colour-blind readers
 
 
 METHODS = {
     "stlsq": Method("STLSQ", "stlsq", "#E69F00"),
-    "ssr": Method("SSR", "ssr", "#B8A900"),
+    "ssr": Method("SSR", "ssr", "#8C510A"),
     "miosr": Method("MIOSR", "miosr", "#009E73"),
     "weak": Method("Weak SINDy", "weak", "#CC79A7"),
     "lanolem_n": Method("LaNoLem-N", "lanolem", "#999999"),
