@@ -31,7 +31,7 @@ _ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9, "aest": 10, "aedt
 _ZONES |= {"edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
 _CLOCK = re.compile(
-    r"(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)"
+    r"(?:(?P<days>\d{1,5}) days?,? )?(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d))?(?:[.,](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.?m\b\.?)?"
     r"\s*(?P<zone>[a-z]{1,4})?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?$"
 )
@@ -54,6 +54,10 @@ def _full_year(digits: str) -> int:
     return year if len(digits) > 2 else year + (1900 if year >= 69 else 2000)
 
 
+def month_number(word: str) -> int | None:
+    return next((n for n, names in enumerate(_MONTHS, 1) if names.match(word.lower())), None)
+
+
 def _named_date(text: str) -> tuple[int, int, int] | None:
     """Year, month and day of "31 Jan 2024", "January 31st, 2024", "Jan-24" and the like."""
     parts = _WORDS.findall(text)
@@ -61,7 +65,7 @@ def _named_date(text: str) -> tuple[int, int, int] | None:
     words = [word for _, word in parts if word]
     if len(words) != 1 or len(numbers) not in (1, 2) or not re.fullmatch(r"[\w\s,./'-]+", text):
         return None
-    month = next((n for n, names in enumerate(_MONTHS, 1) if names.match(words[0])), None)
+    month = month_number(words[0])
     year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
     has_no_year = not numbers and text[0].isdigit() and len(year) == 2  # "31 Jan"
     if month is None or len(year) not in (2, 4) or has_no_year:
@@ -100,6 +104,7 @@ def _parse_clock(text: str) -> tuple[int, int | None] | None:
         hour, minute, second = 0, hour, minute
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    hour += 24 * int(match["days"] or 0)
     fraction = int((match["fraction"] or "").ljust(9, "0")[:9])
     offset = None
     if match["offset"]:

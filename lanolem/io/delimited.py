@@ -8,9 +8,10 @@ from itertools import islice
 
 from lanolem.errors import InputError
 from lanolem.io.grid import Grid, check_size
-from lanolem.io.layout import HEAD_ROWS, Row, build_grid, is_value
+from lanolem.io.layout import HEAD_ROWS, build_grid
 from lanolem.io.numbers import is_missing
 from lanolem.io.options import ReadOptions
+from lanolem.io.rows import Row, is_value
 
 # In the order that breaks a tie: "1,5;2,5" is two numbers, not three cells.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -81,7 +82,9 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the least text outside numbers and dates, in the most even rows."""
     written = list(islice((line for line in lines if line.strip(" \t\n,;")), HEAD_ROWS))
     sample = written[len(written) // 2 :][-_SAMPLE_LINES:]
-    scores = {}
+    if not sample:
+        return ","
+    scores, headed = {}, []
     for separator in _SEPARATORS:
         rows = [_cells(line, separator) for line in sample]
         width = _usual_width(rows * 2)
@@ -98,11 +101,21 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
         uneven = sum(len(cells) != width for cells in rows)
         # A few short rows among tabs are a fault to report, not a reason to split at spaces.
         scores[separator] = (debris, uneven > len(rows) // 4)
-    best = min(scores, key=scores.__getitem__)
+        if width > 1 and _has_header(written[:_SAMPLE_LINES], separator, width, rows[-1]):
+            headed.append(separator)
+    # A row of names that the separator also splits is stronger evidence than the numbers.
+    best = min(headed if set(headed) - {" "} else scores, key=scores.__getitem__)
     # Names may hold spaces and commas, so one column is read with a separator that it lacks.
     if best == " " and _usual_width([_cells(line, " ") for line in sample] * 2) == 1:
         return "\t"
     return best
+
+
+def _has_header(lines: list[str], separator: str, width: int, data: list[str]) -> bool:
+    """Whether one of the lines splits into as many words as the data has cells."""
+    widths = (width, width - 1) if data[-1:] == [""] and width > 2 else (width,)
+    split = (_cells(line, separator) for line in lines)
+    return any(len(cells) in widths and not any(map(is_value, cells)) for cells in split)
 
 
 def _rows(lines: list[str], separator: str) -> Iterator[Row]:
@@ -110,6 +123,7 @@ def _rows(lines: list[str], separator: str) -> Iterator[Row]:
     if separator == " ":
         for number, line in enumerate(lines, 1):
             if line != "\n":
+                line = line.partition(" # ")[0]
                 yield number, _cells(line, " ") if '"' in line else line.split()
         return
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)

@@ -2,24 +2,19 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
 from lanolem.errors import InputError
-from lanolem.io.dates import is_clock, is_date
-from lanolem.io.grid import TEXT, Cells, Grid, check_size, positional_names
-from lanolem.io.numbers import is_missing, is_number
+from lanolem.io.dates import is_date
+from lanolem.io.grid import Grid, check_size, positional_names
+from lanolem.io.numbers import is_missing
 from lanolem.io.options import ReadOptions, counted, fold, split_unit
-
-Row = tuple[int, list[str]]
-"""A line number and that line's cells."""
+from lanolem.io.rows import Row, Shape, fill_columns, find_shape, is_value, trimmed
 
 HEAD_ROWS = 400  # the header is sought among this many rows
-_CHUNK_CELLS = 200_000  # cells held as Python strings at one time
 
 _TIME_WORDS = (
     "t|time|times|timestamp|date|dates|datetime|year|yr|quarter|month|week|day|days|hour|hours"
@@ -36,40 +31,12 @@ _UNIT = re.compile(
     r"|(?i:units?|sec|seconds?|min|minutes?|h|hr|hours?|d|days?|weeks?|months?|yr|years?|rad|deg"
     r"|deg ?[cf]|celsius|counts?|percent|pp[mb]|rpm|a\.?u\.?|usd|eur|kg|thousands|y+[-/.]m+.*)"
 )
-_SUMMARY = re.compile(
-    r"(?:grand )?(?:totals?|sum|summe|gesamt|somme|mean|average|avg|median|min|max|std|stdev|sd"
-    r"|count|итого|合计|合計):?"
-)
 
 
 def is_time_name(name: str) -> bool:
     """Whether a column of this name holds times. A capital T is as often a temperature."""
     stem = split_unit(name.strip())[0]
     return stem != "T" and _TIME_NAME.fullmatch(fold(stem)) is not None
-
-
-def is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell) or is_clock(cell)
-
-
-@dataclass(frozen=True)
-class _Shape:
-    """What a data row looks like: how many cells it has, and which of them hold values."""
-
-    width: int
-    value_columns: list[int]
-
-    def count(self, cells: list[str]) -> tuple[int, int]:
-        """How many of the value columns hold a value in this row, and how many a word."""
-        filled = [
-            cells[i] for i in self.value_columns if i < len(cells) and not is_missing(cells[i])
-        ]
-        values = sum(map(is_value, filled))
-        return values, len(filled) - values
-
-    def fits(self, cells: list[str]) -> bool:
-        values, words = self.count(cells)
-        return values > 0 and words == 0 and len(cells) >= self.width
 
 
 def build_grid(
@@ -98,52 +65,30 @@ def build_grid(
         raise InputError(
             "the file is empty." if not options.header else "--header is past its end."
         )
-    check_size(n_rows, max(len(_trimmed(cells)) for _, cells in filled))
-    shape = _shape(filled, options)
+    check_size(n_rows, max(len(trimmed(cells)) for _, cells in filled))
+    shape = find_shape(filled)
     grid = Grid([], [], np.empty(0, np.int64), [], separator=separator, line_word=line_word)
     start = _data_start(filled, shape, options, grid)
     above = filled[:start]
     header, units = _header(above, comments, shape, options, filled[start][0])
     skipped = [line for line, _ in above if line not in (header and header[0], units and units[0])]
     if skipped:
-        span = f"s {skipped[0]} to {skipped[-1]}" if len(skipped) > 1 else f" {skipped[0]}"
-        grid.notes.append(f"Skipped {line_word}{span}, above the table.")
+        which = f"{len(skipped)} {line_word}s" if len(skipped) > 1 else f"{line_word} {skipped[0]}"
+        named = (
+            f" The names are on {line_word} {header[0]}; --header changes that." if header else ""
+        )
+        grid.notes.append(f"Skipped {which} above the table.{named}")
     first_line = filled[start][0]
     body = chain((row for row in head if row[0] >= first_line), rest)
-    width = max(shape.width, len(_trimmed(header[1])) if header else 0)
-    _fill(grid, body, shape, width, header)
+    width = max(shape.width, len(trimmed(header[1])) if header else 0)
+    fill_columns(grid, body, shape, width, header)
     if not any((cells != "").any() for cells in grid.columns[shape.width :]):
         del grid.columns[shape.width :]  # the header names columns that no row has
     _name(grid, header, units, options)
     return grid
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1].strip():
-        end -= 1
-    return cells[:end]
-
-
-def _shape(filled: list[Row], options: ReadOptions) -> _Shape:
-    with_values = [cells for _, cells in filled if any(map(is_value, cells))]
-    if not with_values:
-        raise InputError(
-            "it has no rows of numbers. If its cells are parted in an unusual way, "
-            "pass --separator."
-        )
-    # The later rows, since titles and notes with numbers in them come first.
-    body = with_values[-min(30, max(6, len(with_values) // 2)) :]
-    width = Counter(map(len, body)).most_common(1)[0][0]
-    value_columns = []
-    for column in range(width):
-        cells = [row[column] for row in body if column < len(row) and not is_missing(row[column])]
-        if cells and 2 * sum(map(is_value, cells)) >= len(cells):
-            value_columns.append(column)
-    return _Shape(width, value_columns)
-
-
-def _data_start(filled: list[Row], shape: _Shape, options: ReadOptions, grid: Grid) -> int:
+def _data_start(filled: list[Row], shape: Shape, options: ReadOptions, grid: Grid) -> int:
     """The index of the first data row."""
     if options.header == 0:
         return 0
@@ -157,7 +102,8 @@ def _data_start(filled: list[Row], shape: _Shape, options: ReadOptions, grid: Gr
     start = fits[0]
     # Details of an export, such as "Points,500", can look like data. A row of nothing but words
     # below them, under a word for time or after an empty line, is the real header.
-    for index in range(fits[0] + 1, fits[len(fits) // 2]):
+    labelled = 0 not in shape.value_columns or fits[0] == 0
+    for index in range(fits[0] + 1, fits[len(fits) // 2]) if labelled else ():
         line, cells = filled[index]
         is_new = cells not in [earlier for _, earlier in filled[:start]]
         set_apart = line - filled[index - 1][0] > 1 or any(map(is_time_name, cells))
@@ -167,7 +113,7 @@ def _data_start(filled: list[Row], shape: _Shape, options: ReadOptions, grid: Gr
     top = start
     while top > given and _could_be_data(filled[top - 1][1], counts[top - 1], shape):
         top -= 1
-    under_names = top > 0 and len(_trimmed(filled[top - 1][1])) > (len(shape.value_columns) > 1)
+    under_names = top > 0 and len(trimmed(filled[top - 1][1])) > (len(shape.value_columns) > 1)
     if under_names or given:
         is_units = top < start and set(filled[top][1]) <= {"-", "--"}  # "no unit", not "no value"
         return top + is_units
@@ -179,16 +125,18 @@ def _data_start(filled: list[Row], shape: _Shape, options: ReadOptions, grid: Gr
     return top if filled[start][0] - filled[top][0] == start - top else start
 
 
-def _could_be_data(cells: list[str], count: tuple[int, int], shape: _Shape) -> bool:
+def _could_be_data(cells: list[str], count: tuple[int, int], shape: Shape) -> bool:
     values, words = count
     if len(cells) < shape.width:
         return values > 0 and words == 0
-    return words == 0 or values >= words
+    # A leading 1 can be a unit; any other leading value is the row's time.
+    timed = is_value(cells[0]) and cells[0] != "1"
+    return words == 0 or values >= words or timed
 
 
 def _has_numbers_as_names(cells: list[str], below: list[str], grid: Grid, line: int) -> bool:
     """Whether a first row such as "time,400,450", or pandas' ",0,1,2", is a header."""
-    first, others = cells[0], _trimmed(cells[1:])
+    first, others = cells[0], trimmed(cells[1:])
     if first and not is_value(first) and not is_missing(first) and is_value(below[0]):
         return is_time_name(first) or all(cell.isdecimal() or not is_value(cell) for cell in others)
     if others and others == [str(position) for position in range(len(others))] and not first:
@@ -203,7 +151,7 @@ def _has_numbers_as_names(cells: list[str], below: list[str], grid: Grid, line: 
 
 
 def _header(
-    above: list[Row], comments: Sequence[Row], shape: _Shape, options: ReadOptions, data_line: int
+    above: list[Row], comments: Sequence[Row], shape: Shape, options: ReadOptions, data_line: int
 ) -> tuple[Row | None, Row | None]:
     """The row of names and the row of units, where there are such."""
     if options.header == 0:
@@ -224,19 +172,19 @@ def _header(
     for upper in candidates[:-1]:
         if last[0] - upper[0] <= 2 and _are_names_over_units(upper[1], last[1], shape):
             return upper, last
-    is_title = len(_trimmed(last[1])) == 1 < len(shape.value_columns) and data_line - last[0] > 1
+    is_title = len(trimmed(last[1])) == 1 < len(shape.value_columns) and data_line - last[0] > 1
     return (None if is_title else last), None
 
 
-def _comment_names(cells: list[str], shape: _Shape) -> bool:
+def _comment_names(cells: list[str], shape: Shape) -> bool:
     """Whether a comment names columns: it has a word for each, or is a list of short symbols."""
     if any(map(is_value, cells)) or cells[-1].endswith("."):
         return False
     return len(cells) == shape.width or (len(cells) > 1 and all(len(cell) <= 3 for cell in cells))
 
 
-def _are_names_over_units(upper: list[str], lower: list[str], shape: _Shape) -> bool:
-    names, units = _trimmed(upper), _trimmed(lower)
+def _are_names_over_units(upper: list[str], lower: list[str], shape: Shape) -> bool:
+    names, units = trimmed(upper), trimmed(lower)
     complete = all(column < len(names) and names[column] for column in shape.value_columns[1:])
     distinct = len(set(names)) == len(names) >= len(units)
     if not (complete and distinct) or any(map(is_value, names)):
@@ -249,77 +197,6 @@ def _are_names_over_units(upper: list[str], lower: list[str], shape: _Shape) -> 
     return 2 * known > len(written) or len(set(written)) < len(names) - 1
 
 
-def _fill(grid: Grid, body: Iterable[Row], shape: _Shape, width: int, header: Row | None) -> None:
-    """Store the data rows as columns, without what stands below the table."""
-    chunks, lines = [], []
-    ragged: dict[int, list[str]] = {}
-    flat: list[str] = []
-    for line, cells in body:
-        if len(cells) != width:
-            if len(_trimmed(cells)) > width or (len(cells) < shape.width and any(cells)):
-                ragged[line] = cells
-            elif not cells and width > 1:
-                continue
-            cells = (cells + [""] * width)[:width]
-        flat += cells
-        lines.append(line)
-        if len(flat) >= _CHUNK_CELLS:
-            chunks.append(_packed(flat, width))
-            flat.clear()
-    chunks.append(_packed(flat, width))
-    grid.columns = [np.concatenate([chunk[:, i] for chunk in chunks]) for i in range(width)]
-    grid.lines = np.array(lines, np.int64)
-    _drop_footer(grid, shape)
-    _check_ragged(grid, ragged, header)
-
-
-def _packed(flat: list[str], width: int) -> Cells:
-    return np.array(list(map(str.strip, flat)), TEXT).reshape(-1, width)
-
-
-def _drop_footer(grid: Grid, shape: _Shape) -> None:
-    end, dropped = len(grid.lines), []
-    while end > 1:
-        cells = [str(column[end - 1]) for column in grid.columns]
-        written = [cell for cell in cells if cell]
-        values, words = shape.count(cells)
-        is_summary = any(_SUMMARY.fullmatch(fold(cell)) for cell in written[:1]) and (
-            words > 0
-            or not cells[shape.value_columns[0]]
-            or cells[0] == written[0] != grid.columns[0][0]
-        )
-        if written and not is_summary and (values or not words):
-            break
-        if written:
-            place = f"{grid.line_word} {grid.lines[end - 1]}"
-            dropped.append(f"Skipped {place}, below the table: {written[0][:40]!r}.")
-        end -= 1
-    grid.notes += dropped[::-1][:3]
-    grid.columns = [column[:end] for column in grid.columns]
-    grid.lines = grid.lines[:end]
-
-
-def _check_ragged(grid: Grid, ragged: dict[int, list[str]], header: Row | None) -> None:
-    """Refuse a row with too many cells, or one that lacks a cell without showing which."""
-    width = len(grid.columns)
-    usual = [i for i, cells in enumerate(grid.columns) if ragged and np.mean(cells != "") >= 0.5]
-    for line, cells in ragged.items():
-        if line > grid.lines[-1]:
-            return
-        written = _trimmed(cells)
-        only_a_date = len(written) == 1 and is_date(written[0].strip())
-        if len(written) > width:
-            remedy = "Quote any cell that holds the separator, or set it with --separator."
-        elif written and len(cells) <= max(usual, default=0) and not only_a_date:
-            remedy = "Write NA for each missing cell, or set the separator with --separator."
-        else:
-            continue
-        raise InputError(
-            f"{grid.line_word} {line} has {counted(len(cells), 'cell')}, but the table has "
-            f"{counted(width, 'column')}. {remedy}"
-        )
-
-
 def _clean(name: str) -> str:
     # An apostrophe only keeps a spreadsheet from running the name as a formula.
     words = unicodedata.normalize("NFC", re.sub(r"^'(?=[=+@-])", "", name)).split()
@@ -329,13 +206,15 @@ def _clean(name: str) -> str:
 def _name(grid: Grid, header: Row | None, units: Row | None, options: ReadOptions) -> None:
     """Name the columns, or record why the header does not fit them."""
     names = [_clean(cell) for cell in header[1]] if header else []
-    while len(grid.columns) > max(1, len(_trimmed(names))) and not (grid.columns[-1] != "").any():
+    while len(grid.columns) > max(1, len(trimmed(names))) and not (grid.columns[-1] != "").any():
         grid.columns.pop()
     width = len(grid.columns)
     if len(names) == width - 1 and grid.separator == " " and is_date(grid.columns[0][0]):
         names.insert(1, "time of day")  # the space inside "2024-01-31 12:00" split its column
-    if header and options.names is None and not len(_trimmed(names)) <= width <= len(names):
-        grid.misfit = _misfit(grid, header[0], len(_trimmed(names)))
+    elif len(names) == width - 1 and grid.columns[0][:3].tolist() == ["1", "2", "3"]:
+        names.insert(0, "")  # R writes row numbers with no name over them
+    if header and options.names is None and not len(trimmed(names)) <= width <= len(names):
+        grid.misfit = _misfit(grid, header[0], len(trimmed(names)))
         names = []
     grid.units = [
         _clean(unit).strip("()[]") for unit in ((units[1] if units else []) + [""] * width)[:width]

@@ -96,7 +96,8 @@ class NumberReader:
         if self._grid.columns[column].dtype.kind != "T":
             return True
         sample = spread_sample(self._cells(column))
-        return 2 * sum(map(is_number, sample)) >= len(sample)
+        # One word, such as "error", may also fill most of the rows.
+        return any(2 * sum(map(is_number, cells)) >= len(cells) for cells in (sample, set(sample)))
 
     def read(self, column: int) -> Floats:
         grid = self._grid

@@ -13,8 +13,9 @@ from lanolem.io.dates import clock_text
 from lanolem.io.decoding import decode
 from lanolem.io.delimited import read_delimited
 from lanolem.io.grid import TEXT, Grid, check_size, positional_names
-from lanolem.io.layout import Row, build_grid
+from lanolem.io.layout import build_grid
 from lanolem.io.options import ReadOptions, counted, find_name, free_name, quoted
+from lanolem.io.rows import Row
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",

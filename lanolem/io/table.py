@@ -153,7 +153,8 @@ def _roles(grid: Grid, options: ReadOptions) -> _Roles:
         values = find_names(options.columns, grid.names, "--columns")
         inputs = find_names(options.inputs, grid.names, "--inputs")
     except InputError as error:
-        raise InputError(grid.misfit or str(error)) from None
+        hint = "" if grid.has_header else " The file has no header: --names gives it one."
+        raise InputError(grid.misfit or f"{error}{hint}") from None
     # Listing the time or an input among the columns too is natural, and means the same.
     values = [column for column in values if column not in time + run + inputs]
     roles = _Roles(time, run, values, inputs)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lanolem.arrays import Floats, Ints
 from lanolem.errors import InputError
-from lanolem.io.dates import in_zone, is_clock, is_date, read_clock, read_dates
+from lanolem.io.dates import in_zone, is_clock, is_date, month_number, read_clock, read_dates
 from lanolem.io.grid import Grid
 from lanolem.io.layout import is_time_name
 from lanolem.io.numbers import NumberReader, is_missing, spread_sample
@@ -54,12 +54,12 @@ def find_time_column(
     dated = [c for c in dated if c in varying or _clock_beside(grid, c) is not None]
     if dated:
         return dated[0]
+    if (parts := _calendar_columns(grid, reader)) and set(parts) <= set(free):
+        return parts[0]
     named = [column for column in varying if is_time_name(grid.names[column])]
     for column in named:
         if reader.holds_numbers(column) and _is_monotonic(_steps(reader.read(column), runs)):
             return column
-    if parts := _calendar_columns(grid, reader):
-        return parts[0]
     # A time column with faults has to be reported, but "hours" can also be hours worked.
     for column in named:
         if fold(split_unit(grid.names[column])[0]) in _SURE_NAMES or (
@@ -112,7 +112,9 @@ def _calendar_columns(grid: Grid, reader: NumberReader) -> list[int]:
     by_name = {fold(name): column for column, name in enumerate(grid.names)}
     columns = []
     for part in _CALENDAR_PARTS:
-        if part not in by_name or not reader.holds_numbers(by_name[part]):
+        if part not in by_name or not (
+            reader.holds_numbers(by_name[part]) or month_number(grid.columns[by_name[part]][0])
+        ):
             break
         columns.append(by_name[part])
     return columns if len(columns) > 1 else []
@@ -165,7 +167,10 @@ def _present(grid: Grid, column: int, values: Floats) -> Floats:
 def _from_parts(grid: Grid, reader: NumberReader, columns: list[int]) -> pd.DatetimeIndex:
     parts = {"day": np.ones(len(grid.lines))}
     for part, column in zip(_CALENDAR_PARTS, columns, strict=False):
-        parts[part] = _present(grid, column, reader.read(column))
+        if reader.holds_numbers(column):
+            parts[part] = _present(grid, column, reader.read(column))
+        else:
+            parts[part] = np.array([month_number(cell) for cell in grid.columns[column]], float)
     dates = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
     if dates.hasnans:
         problem = "and the cells beside it make no date. Correct them, or set the step with --dt."
@@ -177,13 +182,22 @@ def _from_numbers(grid: Grid, column: int, values: Floats) -> pd.Index:
     """Numbers as they are, unless they spell dates, as 20240131 and a spreadsheet's 45322 do."""
     whole = bool((values == np.round(values)).all() and np.abs(values).max() < 2**53)
     dated = fold(split_unit(grid.names[column])[0]) in _DATE_NAMES
+    months = np.round(100 * values)  # as in 2024.01, where 2024.1 is October
+    monthly = (
+        np.allclose(months, 100 * values, rtol=1e-12) and np.isin(months % 100, range(1, 13)).all()
+    )
+    if monthly and 1700 < values.min() < values.max() < 2200 and (dated or np.ptp(values) > 0.5):
+        values, whole, dated = months, True, True
     for digits, pattern in ((8, "%Y%m%d"), (6, "%Y%m"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
         century = 10 ** (digits - 2)
-        if whole and 17 * century <= values.min() and values.max() < 22 * century:
+        # Six digits can as well be a counter, unless they jump from December to January.
+        plausible = dated or digits > 6 or np.ptp(values) > 50
+        if whole and plausible and 17 * century <= values.min() and values.max() < 22 * century:
             text = values.astype(np.int64).astype(str)
             dates = pd.DatetimeIndex(pd.to_datetime(text, format=pattern, errors="coerce"))
             if not dates.hasnans:
-                grid.notes.append(f"{grid.names[column]!r}: {text[0]} read as {dates[0]:%Y-%m-%d}.")
+                reading = f"{grid.columns[column][0]} read as {dates[0]:%Y-%m-%d}"
+                grid.notes.append(f"{grid.names[column]!r}: {reading}.")
                 return dates
             if dated and np.mean(dates.isna()) < 0.5:
                 raise grid.error(int(np.argmax(dates.isna())), column, "is not a valid date.")

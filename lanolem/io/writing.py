@@ -1,7 +1,10 @@
 """Write tables that a spreadsheet opens safely and `read_table` reads back."""
 
+import csv
+import io
 import sys
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +16,11 @@ from lanolem.errors import InputError
 from lanolem.io.dates import clock_text
 from lanolem.io.numbers import is_missing, is_number
 from lanolem.io.options import free_name
+from lanolem.progress import progress
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _TIME_DIGITS = 12  # a step is known to 13
+_CHUNK_ROWS = 10_000
 _XLSX_ROWS = 1_048_575
 
 
@@ -42,18 +47,35 @@ def write_table(frame: pd.DataFrame, path: Path | None) -> None:
     if path and suffix == ".xlsx":
         _write_xlsx(frame, path)
         return
-    texts = [name for name, cells in frame.items() if cells.dtype.kind == "O"]
-    frame = frame.assign(**{str(name): frame[name].map(_inert) for name in texts})
-    frame.columns = pd.Index([_inert(name) for name in frame.columns])
+    header = [_inert(name) for name in frame.columns]
     # Without a mark, Excel reads UTF-8 as a local code page.
-    plain = all(str(cell).isascii() for cell in frame.columns)
-    frame.to_csv(
-        path or sys.stdout.buffer,
-        sep="\t" if suffix == ".tsv" else ",",
-        index=False,
-        lineterminator="\n",
-        encoding="utf-8" if plain or not path else "utf-8-sig",
-    )
+    encoding = "utf-8" if path is None or all(map(str.isascii, header)) else "utf-8-sig"
+    columns = [_as_cells(cells) for _, cells in frame.items()]
+    with ExitStack() as stack:
+        stream = stack.enter_context(path.open("wb")) if path else sys.stdout.buffer
+        bar = stack.enter_context(progress("Writing", len(frame)))
+        # The csv module is twice as fast as DataFrame.to_csv, and just as exact.
+        delimiter = "\t" if suffix == ".tsv" else ","
+        stream.write(_csv_text([header], delimiter).encode(encoding))
+        for start in range(0, len(frame), _CHUNK_ROWS):
+            chunk = [cells[start : start + _CHUNK_ROWS].astype(object) for cells in columns]
+            for cells in chunk:
+                cells[pd.isna(cells)] = None
+            stream.write(_csv_text(zip(*chunk, strict=True), delimiter).encode())
+            bar.update(len(chunk[0]))
+        stream.flush()
+
+
+def _as_cells(cells: pd.Series) -> np.ndarray:
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy()
+    return cells.astype(str).where(cells.notna()).map(_inert).to_numpy(object)
+
+
+def _csv_text(rows: Iterable[Iterable[Any]], delimiter: str) -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
 def _inert(cell: Any) -> Any:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib import dates, ticker
-from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import SymLogNorm
@@ -254,7 +253,8 @@ def _heat_map(
     ax.set_yticks(np.arange(len(rows))[::every] + 0.5, [plain(row) for row in rows[::every]])
     ax.set_xticks(np.arange(len(columns)) + 0.5, [plain(column, 14) for column in columns])
     if len(columns) * max(map(len, columns)) > _UPRIGHT_LETTERS:
-        setp(ax.get_xticklabels(), rotation=40, ha="right", rotation_mode="anchor")
+        for label in ax.get_xticklabels():
+            label.set(rotation=40, ha="right", rotation_mode="anchor")
     ax.set(ylim=(len(rows), 0), facecolor="#f4f5f7")
     ax.tick_params(length=0)
     ax.grid(False)

@@ -31,6 +31,7 @@ _STYLE: dict[Any, Any] = {
     "axes.edgecolor": "#9aa3ae",
     "axes.labelcolor": "#3c4450",
     "axes.formatter.limits": (-3, 5),
+    "axes.formatter.offset_threshold": 6,
     "xtick.color": "#9aa3ae",
     "ytick.color": "#9aa3ae",
     "xtick.labelcolor": "#3c4450",

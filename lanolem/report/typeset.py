@@ -22,6 +22,14 @@ class Term:
     upper: float
     evidence: float
 
+    @property
+    def digits(self) -> int:
+        """Enough significant digits to tell the ends of the interval apart."""
+        half = self.upper - self.coefficient
+        if not half > 0:
+            return 3
+        return int(np.clip(np.log10(abs(self.coefficient) / half) + 2, 3, 7))
+
 
 @dataclass(frozen=True)
 class Rival:

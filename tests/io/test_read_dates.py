@@ -42,6 +42,7 @@ MOMENTS = ["2024-01-31 00:30", "2024-01-31 13:05:07.25"]
         ("01.02.2024|02.02.2024", ["2024-02-01", "2024-02-02"]),
         ("2023-12|2024-01", MONTHS),
         ("12/2023|1/2024", MONTHS),
+        ("2023.12|2024.01", MONTHS),
         ("202312|202401", MONTHS),
         ("2023M12|2024M01", MONTHS),
         ("Dec 2023|Jan 2024", MONTHS),
@@ -67,7 +68,21 @@ def test_times_of_day_are_durations(times):
     assert times("9:59:30|10:00:00.5", "time").total_seconds().tolist() == [35970, 36000.5]
 
 
-def test_years_stay_numbers(times):
+def test_durations_as_pandas_writes_them(times):
+    assert times("0 days 23:00:00|1 days 01:00:00", "time").total_seconds().tolist() == [
+        82800,
+        90000,
+    ]
+
+
+def test_a_year_and_a_month_s_name(saved):
+    table = read_table(saved("Year,Month,x\n2023,Dec,1\n2024,Jan,5\n"))
+    assert list(table.index) == [pd.Timestamp(month) for month in MONTHS]
+
+
+def test_years_and_counters_stay_numbers(times):
+    assert times("200001|200002", "t").tolist() == [200001, 200002]
+    assert times("2020.25|2020.5", "Year").tolist() == [2020.25, 2020.5]
     assert times("1900|1901", "Year").tolist() == [1900, 1901]
 
 

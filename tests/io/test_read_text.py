@@ -57,6 +57,10 @@ SAME_TABLE = {
     "newest first": "\n".join([HEADER, *ROWS[::-1]]),
     "row numbers": f",{HEADER}\n" + "".join(f"{i},{row}\n" for i, row in enumerate(ROWS)),
     "a text column": f"site,{HEADER}\n" + "".join(f'"New York,\nNY",{row}\n' for row in ROWS),
+    "remarks after the numbers": SPACED.replace("   3\n", "   3 # windy\n"),
+    "R's row numbers": "".join(f"{i or ''} {row}\n" for i, row in enumerate(SPACED.splitlines())),
+    "labels that are words for totals": f"kind,{HEADER}\n" + "".join(f"max,{r}\n" for r in ROWS),
+    "a column of amounts with units": CLEAN.replace("\n", ",2 kg\n").replace("2 kg", "feed", 1),
     "notes on one row": f"{HEADER},note\n" + BODY.replace(",3\n", ",3,rain\n"),
 } | {
     f"missing as {word}": CLEAN.replace(",\n", f",{word}\n")
@@ -185,6 +189,10 @@ AMBIGUOUS = {
         ({"columns": "predator"}, -0.25),
     ),
     "stray word in the last row": (CLEAN.replace("12000", "oops"), ["line 5", "'prey'"], None),
+    "a first row of stray words": (CLEAN.replace("1250.5,-0.25", "err,err"), ["line 2"], None),
+    "a last row of stray words": (CLEAN + "a,b,c\n", ["line 6"], None),
+    "more stray words than numbers": ("t,x,y\n0,1,5\n1,3,err\n2,2,err\n", ["line 3", "'y'"], None),
+    "a second header": (CLEAN.replace("\n0.5,", "\ntime,a,b\n0.5,"), ["line 3"], None),
     "stray word under comments": ("# a\n\n" + CLEAN.replace("980", "x"), ["line 5"], None),
     "infinity": (CLEAN.replace("980", "inf"), ["line 3", "infinite"], ({"na": "inf"}, 1250.5)),
     "digits with an underscore": (CLEAN.replace("980", "9_80"), ["line 3", "'9_80'"], None),
