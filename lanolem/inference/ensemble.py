@@ -48,15 +48,10 @@ def ensemble(
     """
     random = np.random.default_rng(_SEED)
     states = mean + random.standard_normal((_MEMBERS, len(mean))) @ root(cov).T
-    weights = np.tile(dynamics.system.weights, (_MEMBERS, 1))
-    if rate_cov is not None and rate_cov.size:
-        draws = random.standard_normal((_MEMBERS, len(rate_cov)))
-        weights[:, : len(rate_cov)] += draws @ root(rate_cov).T
-    tolerance = max(dynamics.tolerance, _MEMBER_TOLERANCE)
-    members = [
-        dynamics._replace(system=dynamics.system._replace(weights=own), tolerance=tolerance)
-        for own in weights
-    ]
+    directions = root(rate_cov)
+    coarse = dynamics._replace(tolerance=max(dynamics.tolerance, _MEMBER_TOLERANCE))
+    changes = random.standard_normal((_MEMBERS, len(directions))) @ directions.T
+    members = [coarse.varied(change) for change in changes]
     kick_root = root(dynamics.process_cov * dynamics.step)
     work = workspace(dynamics, inputs.shape[1])
     for first in range(0, steps, _BLOCK):
@@ -83,8 +78,10 @@ def spread(deviations: Floats) -> Floats:
         return np.sqrt(np.mean(np.minimum(sizes, cap) ** 2, axis=0))
 
 
-def root(cov: Floats) -> Floats:
+def root(cov: Floats | None) -> Floats:
     """A square root, taken of the correlations so that it follows any change of units."""
+    if cov is None or cov.size == 0:
+        return np.empty((0, 0))
     cov = np.where(np.isfinite(cov), cov, 0.0)
     std = np.sqrt(np.abs(np.diag(cov)))
     divisor = np.where(std > 0, std, 1.0)

@@ -22,7 +22,8 @@ _LINEAR_REACH = 0.3
 _MOST_GAPS = 200
 _STEP_BUDGET = 10_000_000
 _MOST_SHOTS, _KEPT_SHOTS = 1_000, 10
-# Shots start up to this many times wider than the posterior, which takes the rates as exact.
+# Each shot draws its own rates, and starts up to this many times wider than the posterior,
+# which takes the rates as exact.
 _WIDENINGS = (1.0, 2.0, 4.0)
 # A shot meets the far side if it comes within about this share of the spread, on these rows.
 _MEETING_REACH = 0.1
@@ -52,15 +53,18 @@ def hard_gaps(space: StateSpace, rows: Rows, first: Posterior) -> list[slice]:
 
 
 def cross_gaps(
-    space: StateSpace, rows: Rows, pieces: Posterior, gaps: list[slice]
+    space: StateSpace, rows: Rows, pieces: Posterior, gaps: list[slice], rate_cov: Floats | None
 ) -> list[Crossing]:
     """Shoot across each gap. `pieces` smooths the stretches between them, each on its own."""
     steps = sum(gap.stop - gap.start for gap in gaps)
     count = int(np.clip(_STEP_BUDGET // steps, 2 * _KEPT_SHOTS, _MOST_SHOTS))
-    return [_cross(space, rows, pieces, gap, count) for gap in gaps]
+    rate_root = root(rate_cov)
+    return [_cross(space, rows, pieces, gap, rate_root, count) for gap in gaps]
 
 
-def _cross(space: StateSpace, rows: Rows, pieces: Posterior, gap: slice, count: int) -> Crossing:
+def _cross(
+    space: StateSpace, rows: Rows, pieces: Posterior, gap: slice, rate_root: Floats, count: int
+) -> Crossing:
     dynamics, length = space.dynamics, gap.stop - gap.start
     beyond = np.isnan(rows.intervals[gap.stop : gap.stop + _MEETING_ROWS])
     far = slice(gap.stop, gap.stop + int(np.argmax(np.append(beyond, True))))
@@ -70,11 +74,13 @@ def _cross(space: StateSpace, rows: Rows, pieces: Posterior, gap: slice, count: 
 
     def shoot(shot: int) -> tuple[Floats, float]:
         """The states, and twice the negative log-probability of having made this shot."""
-        draws = np.random.default_rng(shot).standard_normal((len(durations) + 1, len(start_root)))
+        random = np.random.default_rng(shot)
+        varied = dynamics.varied(rate_root @ random.standard_normal(len(rate_root)))
+        draws = random.standard_normal((len(durations) + 1, len(start_root)))
         widening = _WIDENINGS[shot % len(_WIDENINGS)]
         start = pieces.means[gap.start - 1] + widening * start_root @ draws[0]
         kicks = np.sqrt(durations)[:, None] * draws[1:] @ kick_root.T
-        states = simulate(dynamics, start, durations, inputs, kicks)
+        states = simulate(varied, start, durations, inputs, kicks)
         misses = ((states[length:] - pieces.means[far]) ** 2 / reach).sum(axis=1)
         score = misses.sum() / max(len(misses), 1) + 2 * np.log(widening)
         return states[:length], score if np.isfinite(states[-1]).all() else np.inf

@@ -66,7 +66,7 @@ def iterated_smoother(
         return _with_uncertain_rates(solution, rate_cov)
 
     crossings = list(
-        zip(gaps, cross_gaps(solution.space, rows, solution.posterior, gaps), strict=True)
+        zip(gaps, cross_gaps(solution.space, rows, solution.posterior, gaps, rate_cov), strict=True)
     )
     unbridged = [(gap, crossing) for gap, crossing in crossings if not crossing.agreed]
     if len(unbridged) < len(crossings):
@@ -181,9 +181,7 @@ def _with_uncertain_rates(solution: _Solution, rate_cov: Floats | None) -> Poste
     dynamics, path = space.dynamics, posterior.means
     centre = kalman_smoother(space, rows, path=path).means
     for direction in directions.T:
-        weights = dynamics.system.weights.copy()
-        weights[: len(direction)] += direction
-        varied = dynamics._replace(system=dynamics.system._replace(weights=weights))
+        varied = dynamics.varied(direction)
         shift = kalman_smoother(space._replace(dynamics=varied), rows, path=path).means - centre
         if np.isfinite(shift).all():
             posterior.covs[...] += shift[:, :, None] * shift[:, None, :]

@@ -20,6 +20,8 @@ _SATURATION_WIDTHS = 3.0
 # false alarm about once in this many rows.
 _MEMORY = 0.85
 _ROWS_PER_FALSE_ALARM = 3_000
+_SAFE_PRODUCT = 1e-200
+_LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
 class Belief(NamedTuple):
@@ -158,7 +160,7 @@ def forward(
     smoothing, has_path = len(record.covs) > 0, len(path) > 0
     linearise = k > 0  # Always True. A literal would compile the integrator a second time.
     alarm_level = 2 * np.log(d * _ROWS_PER_FALSE_ALARM) * (1 - _MEMORY) / (1 + _MEMORY)
-    deviance, cost, slack = 0.0, 0.0, 0.0
+    deviance, determinant, cost, slack = 0.0, 1.0, 0.0, 0.0
     adrift = measured = False
     for row in range(len(values)):
         starts_run = np.isnan(intervals[row])
@@ -206,7 +208,13 @@ def forward(
             if not sensors.seen[cell]:
                 continue
             innovation, variance = condition(sensors, cell, mean, cov)
-            deviance += np.log(2 * np.pi * variance) + innovation**2 / variance
+            deviance += _LOG_TWO_PI + innovation**2 / variance
+            # Logarithms are slow, so variances are multiplied for as long as that is safe.
+            if _SAFE_PRODUCT < determinant * variance < 1 / _SAFE_PRODUCT:
+                determinant *= variance
+            else:
+                deviance += np.log(determinant)
+                determinant = variance
             if watch:
                 surprise = innovation / np.sqrt(variance)
                 belief.bias[cell] = _MEMORY * belief.bias[cell] + (1 - _MEMORY) * surprise
@@ -224,7 +232,7 @@ def forward(
             if smoothing:
                 for j in range(k):
                     record.covs[row, i, j] = cov[i, j]
-    return -deviance / 2, cost
+    return -(deviance + np.log(determinant)) / 2, cost
 
 
 @kernel

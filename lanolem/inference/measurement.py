@@ -13,6 +13,8 @@ from lanolem.compiled import kernel, scalar_routine
 
 # A pivot below this share of its diagonal entry is rounding error.
 PIVOT_FLOOR = 1e-14
+# An update that shrinks a variance by less than this factor loses few digits in P − g c P.
+_MILD_UPDATE = 100.0
 
 
 class Sensors(NamedTuple):
@@ -117,6 +119,11 @@ def condition(sensors: Sensors, cell: int, mean: Floats, cov: Floats) -> tuple[f
     for i in range(k):
         gain[i] = spread[i] / variance
         mean[i] += gain[i] * innovation
+    if variance < _MILD_UPDATE * noise:
+        for i in range(k):
+            for j in range(i + 1):
+                cov[i, j] = cov[j, i] = cov[i, j] - gain[i] * spread[j]
+        return innovation, variance
     # Joseph's form, (I − g c) P (I − g c)ᵀ + r g gᵀ, in two rank-one steps. The second removes
     # the rounding error of the first, which matters when the noise is far below the prior.
     for i in range(k):

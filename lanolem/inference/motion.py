@@ -33,6 +33,12 @@ class Dynamics(NamedTuple):
     tolerance: float
     """The error allowed in one sub-step of a flow, as a share of the scale."""
 
+    def varied(self, change: Floats) -> "Dynamics":
+        """The dynamics with `change` added to the non-zero rates. The Jacobian stays as it is."""
+        weights = self.system.weights.copy()
+        weights[: len(change)] += change
+        return self._replace(system=self.system._replace(weights=weights))
+
 
 class Workspace(NamedTuple):
     """Scratch arrays, so that no step allocates."""
@@ -118,9 +124,8 @@ def _append_substep(dynamics: Dynamics, work: Workspace, length: float, first: b
             earlier = 0.0 if first else work.noise[i, j]
             work.tangent[i, j] = earlier + before * dynamics.process_cov[i, j]
             work.noise[i, j] = (length - before) * dynamics.process_cov[i, j]
-    if dynamics.is_flow or not first:
-        multiply(work.substep, work.tangent, work.product)
-        add_symmetric(work.noise, work.product, work.substep, work.noise)
+    multiply(work.substep, work.tangent, work.product)
+    add_symmetric(work.noise, work.product, work.substep, work.noise)
 
 
 @scalar_routine
@@ -146,11 +151,16 @@ def _iterate_map(
             if not abs(state[i]) < np.inf:
                 return False
         if linearise:
+            # Nearly every move is one step, whose Jacobian and noise need no products.
+            jacobian = work.transition if count == 0 else work.substep
             for i in range(k):
                 for j in range(k):
-                    work.substep[i, j] = step * work.field[k + i * k + j]
-                work.substep[i, i] += 1.0
-            _append_substep(dynamics, work, step, count == 0)
+                    jacobian[i, j] = step * work.field[k + i * k + j]
+                    if count == 0:
+                        work.noise[i, j] = step * dynamics.process_cov[i, j]
+                jacobian[i, i] += 1.0
+            if count > 0:
+                _append_substep(dynamics, work, step, count == 0)
     return True
 
 

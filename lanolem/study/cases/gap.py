@@ -51,7 +51,7 @@ def error_table(runs: pd.DataFrame) -> Table:
     """Each method's error at each seed, its mean, and that mean over the linear system's."""
     errors = runs.pivot(index="method", columns="seed", values="error").loc[list(GAP_METHODS)]
     data = errors.add_prefix("seed ").assign(mean=errors.mean(axis=1))
-    data["mean / linear"] = data["mean"] / data.loc["linear", "mean"]
+    data["mean / linear"] = data["mean"] / data["mean"]["linear"]
     cells = data.map(number).mask(np.isinf(data), "failed").reset_index(drop=True)
     cells.insert(0, "method", [method.label for method in GAP_METHODS.values()])
     caption = (
@@ -65,7 +65,7 @@ def draw(data: Dataset, trial: Trial, fits: Mapping[str, Fit], title: str) -> Fi
     """The filled gap over time and in the phase plane, and the true and learned coefficients."""
     figure = Figure(figsize=(11, 10.5), layout="constrained")
     figure.suptitle(title, fontweight="bold")
-    top, middle, bottom = figure.subfigures(3, 1, height_ratios=(3.6, 3, 3.4))
+    top, middle, bottom = figure.subfigures(3, squeeze=False, height_ratios=(3.6, 3, 3.4))[:, 0]
     filled = {
         method: fit["estimate"][trial.rows] if "estimate" in fit else np.nan * trial.truth
         for method, fit in fits.items()

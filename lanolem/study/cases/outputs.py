@@ -12,7 +12,7 @@ from lanolem.io.atomic import atomic_path
 from lanolem.study.tracking import TrackedRun
 
 _KEYS = ("system", "noise", "seed", "hidden", "method")
-_METRICS = ("error", "mse", "mdl", "n_terms", "cycle", "fit_seconds")
+_METRICS = ("error", "mdl", "n_terms", "cycle", "fit_seconds")
 _TAGS = ("status", "reason", "data_hash", "commit")
 _ARTIFACTS = ("equations", "warnings")
 _DOTS_PER_INCH = 120

@@ -27,6 +27,7 @@ from lanolem.study.formats import Table, number, write_table
 from lanolem.study.runs import write_runs
 
 _MONTHS = ("Jan", "Apr", "Jul", "Oct")
+_CYCLES_AHEAD = 3
 _FREQUENCIES = 4_000  # tried for the main cycle: several to each peak's width
 
 
@@ -117,7 +118,7 @@ def draw(
     """The four panels of the paper's figure, and the phase portrait."""
     figure = Figure(figsize=(12, 10), layout="constrained")
     figure.suptitle(f"{plain(name)}, by {type(estimator).__name__}", fontweight="bold")
-    top, bottom = figure.subfigures(2, 1)
+    top, bottom = figure.subfigures(2, squeeze=False)[:, 0]
     measured, latent = top.subplots(2, sharex=True)
     # States in their own units can differ by orders of magnitude.
     for axes, table in ((measured, data), (latent, (states - states.mean()) / states.std())):
@@ -128,7 +129,7 @@ def draw(
     measured.set_title("Data")
     latent.set_title(f"States, as z-scores. Their main cycle is {cycle:.1f} {unit}s")
 
-    portrait, system, loadings = bottom.subplots(1, 3, width_ratios=(4, 3, 3))
+    portrait, system, last = bottom.subplots(1, 3, width_ratios=(4, 3, 3.5))
     if isinstance(states.index, pd.DatetimeIndex) and states.shape[1] > 1:
         pair = states.iloc[:, :2].to_numpy().T
         portrait.plot(*pair, color="lightgrey", linewidth=0.6, zorder=0)
@@ -141,5 +142,9 @@ def draw(
         plots.phase_portrait(estimator, data, ax=portrait)
     portrait.set_title("Phase portrait")
     plots.coefficients(estimator, ax=system).set_title(f"System, per {unit}")
-    plots.loadings(estimator, ax=loadings).set_title("Loadings")
+    if states.shape[1] < data.shape[1]:
+        plots.loadings(estimator, ax=last).set_title("Loadings")
+    else:  # Each column is a state, so the loadings say nothing.
+        steps = round(_CYCLES_AHEAD * cycle / estimator._layout.step)
+        plots.forecast(estimator, steps, ax=last).set_title("Forecast")
     return figure
