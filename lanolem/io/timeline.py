@@ -30,7 +30,7 @@ class Timeline:
     def numbers(self) -> Floats | Ints:
         """The times as numbers that sort in the same way."""
         if isinstance(self.index, pd.DatetimeIndex | pd.TimedeltaIndex):
-            return self.index.values.view(np.int64)
+            return self.index.astype(np.int64).to_numpy()
         return self.index.to_numpy()
 
 
