@@ -19,7 +19,7 @@ from click.testing import CliRunner
 from lanolem.cli import cli
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 BLOCK = re.compile(r"^ *```(python|console)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+\.\d+(?:e[+-]\d+)?|\d+(?=%)")
 
