@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from lanolem.arrays import Bools
 from lanolem.equations import quote, term_names
 from lanolem.model import Model
 from lanolem.ode.export import BITS
-from lanolem.ode.selection import Selection
 from lanolem.ode.misfit import correlation_times
+from lanolem.ode.selection import Selection
 from lanolem.series import Series
 
 _FEWEST_ROWS, _CELLS_PER_TERM = 50, 10
@@ -16,6 +17,7 @@ _FEWEST_TURNS = 2.0  # of the typical oscillation, over all runs
 _MOSTLY = 0.5  # of a column's variance
 # A rival is too close within this many bits, if it drops a term or puts others in its place.
 _DROP_BITS, _SWAP_BITS = 4.0, 8.0
+_EXACTLY = 1e-6  # columns that agree this closely were computed from each other
 _FREE_RUN_ROWS = 1_000
 _ESCAPE = 20.0  # times the largest state: a free run beyond it has left the data
 
@@ -34,8 +36,8 @@ class Diagnosis:
 
     def warnings(self) -> tuple[str, ...]:
         """Each doubt, with its remedy."""
-        checks = (self._short, self._noisy, self._tied, self._coloured, self._signs, self._unstable)
-        return tuple(message for check in checks for message in check())
+        data = (*self._short(), *self._noisy(), *self._copies(), *self._empty())
+        return (*data, *self._tied(), *self._coloured(), *self._signs(), *self._unstable())
 
     def notes(self) -> Iterator[str]:
         """What else the reader of the equations should know."""
@@ -45,7 +47,8 @@ class Diagnosis:
                 f"Nothing measures {_joined([self._states[i] for i in states.hidden])}. A hidden "
                 "state is defined only up to a change of variable, so compare models by their "
                 "forecasts or eigenvalues. Unless a known coefficient sets its scale, it has a "
-                "root mean square of 1, and the first coefficient that carries its sign is positive."
+                "root mean square of 1, and the first coefficient that carries its sign is "
+                "positive."
             )
         if len(self._problem.mixed):
             pairs = zip(self._states, states.anchors, strict=True)
@@ -75,6 +78,26 @@ class Diagnosis:
             f"The record is too short to choose the terms with confidence: {reason}. Look at the "
             "rival models. Record for longer, add runs from other starts, or state what is known."
         )
+
+    def _copies(self) -> Iterator[str]:
+        values = self._selection.search.problem.record.values
+        complete = values[np.isfinite(values).all(axis=1)]
+        if len(complete) > 2 * values.shape[1] > 2:
+            _, sizes, directions = np.linalg.svd(complete - complete.mean(0), full_matrices=False)
+            if sizes[-1] < _EXACTLY * sizes[0]:
+                involved = np.flatnonzero(np.abs(directions[-1]) > _EXACTLY**0.5)
+                yield (
+                    f"{_joined([quote(self._series.names[c]) for c in involved])} are linear in "
+                    "each other, noise and all, so their terms cannot be told apart. Leave one out."
+                )
+
+    def _empty(self) -> Iterator[str]:
+        if not self._model.rates.any() and len(self._fit.rates):
+            yield (
+                "No term is worth its bits: the best model is a random walk with noise. If the "
+                "data clearly moves by a rule, try a hidden state (more states than columns), "
+                "an input, or finer sampling."
+            )
 
     def _noisy(self) -> Iterator[str]:
         noisy = np.flatnonzero(self._noise_share > _MOSTLY)
@@ -130,25 +153,27 @@ class Diagnosis:
 
     def _unstable(self) -> Iterator[str]:
         record, states = self._problem.record, self._selection.states
+        path = self._selection.fit.states * states.scale[:, None]
         ends = np.flatnonzero(record.steps == 0)
         longest = np.argmax(np.diff(ends, prepend=-1))
         first = ends[longest - 1] + 1 if longest else 0
         nodes = np.arange(first, min(ends[longest] + 1, first + _FREE_RUN_ROWS))
         times = states.prepared.step * (np.cumsum(record.steps[nodes]) - record.steps[nodes])
         inputs = record.inputs[:, nodes].T * states.prepared.input_scale
-        run = self._model.simulate(self._fit.states[:, first] * states.scale, times, inputs)
+        run = self._model.simulate(path[:, first], times, inputs)
         largest = np.abs(self._fit.states).max(axis=1) + np.sqrt(self._problem.first_variance)
         lost = ~(np.abs(run) < _ESCAPE * largest * states.scale).all(axis=1)
         if not lost.any() and not inputs.size:  # and onward from the end, where growth is no fault
-            run = self._model.simulate(self._fit.states[:, -1] * states.scale, times, inputs)
+            run = self._model.simulate(path[:, -1], times, inputs)
             lost = np.isnan(run).any(axis=1)
         if lost.any():
+            steps = times[np.argmax(lost)] / self._series.step
             yield (
-                f"A free run of the equations blows up after {times[np.argmax(lost)]:.3g} units of "
-                "time. Trust them only near the data and for short forecasts, or lower the degree."
+                f"A free run of the equations blows up within {steps:.0f} steps. Trust them only "
+                "near the data and for short forecasts, or lower the degree."
             )
 
-    def _named(self, terms: np.ndarray) -> str:
+    def _named(self, terms: Bools) -> str:
         library = self._problem.library
         pairs = zip(library.equation[terms], library.monomial[terms], strict=True)
         return _joined([f"{quote(self._states[i])}'[{self._terms[j]}]" for i, j in pairs])

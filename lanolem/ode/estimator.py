@@ -84,7 +84,7 @@ class LaNoLemODE(Estimator):
             winner = int(np.argmin(bits))
             selection = select(*found[winner], self.max_terms)
 
-        model = export.as_model(selection)
+        model = export.as_model(selection, series.step)
         mdl = export.description_length(selection)
         others = tuple(
             Candidate(mdl + extra, search.best.size, {"n_states": float(k)})
@@ -143,9 +143,9 @@ class LaNoLemODE(Estimator):
 def _compared(found: list[tuple[States, Search]]) -> Floats:
     """The bits of each number of states, with cells weighted as the best of them requires."""
 
-    _, best = min(found, key=lambda each: export.shortest(*each, 1.0))
-    weight = cell_weight(best.problem, best.best)
-    return np.array([export.shortest(*each, weight) for each in found])
+    _, best = min(found, key=lambda each: export.shortest(each[0], each[1], 1.0))
+    weight = cell_weight(best)
+    return np.array([export.shortest(states, search, weight) for states, search in found])
 
 
 @contextmanager

@@ -44,10 +44,10 @@ def _data_cost(states: States, problem: Problem, fit: Fit) -> float:
     return float(fit.misfit + problem.record.cells @ units)
 
 
-def as_model(selection: Selection) -> Model:
-    """The chosen model."""
+def as_model(selection: Selection, sample_step: float) -> Model:
+    """The chosen model, which forecasts in steps of `sample_step`."""
     states, problem = selection.states, selection.problem
-    fit, levelled = with_fixed_signs(problem, selection.fit), selection.levelled
+    fit, levelled = selection.fit, selection.levelled
     scale, column_scale, step = states.scale, states.prepared.column_scale, states.prepared.step
     unit = states.rate_unit[problem.library.equation, problem.library.monomial][fit.support]
     present = _rates(states, problem, fit) != 0
@@ -58,7 +58,7 @@ def as_model(selection: Selection) -> Model:
         kind="flow",
         powers=states.knowledge.powers,
         rates=_rates(states, problem, fit),
-        step=step,
+        step=sample_step,
         loadings=fit.loadings * (column_scale[:, None] / scale),
         offset=fit.offset * column_scale,
         process_cov=np.diag(levelled.process * scale**2 / step),
@@ -73,10 +73,10 @@ def candidates(selection: Selection, mdl: float) -> tuple[Candidate, ...]:
     """The nearest rivals and the best model of each size, scored against the chosen one's `mdl`."""
     states, problem, chosen = selection.states, selection.search.problem, selection.chosen
     ranked = [fit for fit in selection.search.ranked if np.isfinite(fit.cost)]
-    best_of_size = {fit.size: fit.key for fit in reversed(ranked)}
+    path = {fit.key for fit in selection.search.path}
     found = []
     for rank, fit in enumerate(ranked):
-        if rank <= _RIVALS or best_of_size[fit.size] == fit.key:
+        if rank <= _RIVALS or fit.key in path:
             shown = selection.fit if fit is chosen else fit
             rates = _rates(states, problem, with_fixed_signs(problem, shown))
             bits = mdl + BITS * (fit.cost - chosen.cost)

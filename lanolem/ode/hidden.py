@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.arrays import Bools, Floats, Ints
 from lanolem.ode.library import gauge_powers
 from lanolem.ode.problem import Fit, Problem
 from lanolem.ode.record import Record
@@ -20,7 +20,6 @@ from lanolem.ode.trajectory import rescaled
 _GUESS_NOISE = 0.2  # the error that a guess is allowed, as a share of its spread
 _MOST_SOURCES = 3  # columns and inputs that guesses are made from
 _FINALISTS = 3
-LOG = None
 
 
 def explore(states: States, record: Record, run: Runner) -> tuple[States, Search]:
@@ -37,9 +36,7 @@ def explore(states: States, record: Record, run: Runner) -> tuple[States, Search
     problem, blank = states.pose(record, hidden)
     search = Search(problem, run)
     for fit in search.consider([*found[:_FINALISTS], blank])[:-1]:
-        fit = search.climb(fit, 2)
-        if LOG:
-            LOG("final", problem, fit)
+        search.climb(fit, 2)
     return states, search
 
 
@@ -72,17 +69,10 @@ def _from_guess(states: States, record: Record, guess: Floats, run: Runner) -> F
     start = replace(blank, loadings=np.eye(k), offset=np.zeros(k), noise=watched.noise_guess)
     search.consider([start], tolerance=4.0)
     first = search.descend(search.started(start, start.support, 1.0), 2, moves=2)
-    if library.required.all():
-        (first,) = search.consider([search.started(start, start.support, 1.0)])
-    if LOG:
-        LOG("watched", problem, first)
     search = Search(problem, run)
     released = replace(first, loadings=blank.loadings, offset=blank.offset, noise=first.noise[:d])
     (fit,) = search.consider([released])
-    fit = search.descend(fit, 2, moves=3)
-    if LOG:
-        LOG("released", problem, fit)
-    return fit
+    return search.descend(fit, 2, moves=3)
 
 
 def _guesses(states: States, record: Record) -> Iterator[Floats]:
@@ -151,14 +141,14 @@ def _unit(guess: Floats) -> Floats:
     return np.asarray(guess / np.sqrt(np.mean(guess**2, axis=1, keepdims=True) + 1e-300))
 
 
-def _carries_sign(states: States, problem: Problem) -> np.ndarray:
+def _carries_sign(states: States, problem: Problem) -> Bools:
     """(P,) the terms whose stated value or sign depends on a hidden state's sign."""
     library = problem.library
     stated = (library.sign != 0) | (np.nan_to_num(library.known) != 0)
     return np.asarray(stated & (_powers(states, problem) % 2 == 1).any(axis=0))
 
 
-def _powers(states: States, problem: Problem) -> np.ndarray:
+def _powers(states: States, problem: Problem) -> Ints:
     library = problem.library
     return gauge_powers(states.knowledge.powers, library.equation, library.monomial, states.hidden)
 

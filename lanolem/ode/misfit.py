@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.arrays import Bools, Floats
 from lanolem.ode.problem import Fit, Problem
 from lanolem.ode.regression import linearised, regress
 from lanolem.ode.search import Search
@@ -25,12 +25,14 @@ _MOST_POINTS = 150.0
 _FEWEST_POINTS = 30.0  # fewer would leave no evidence for any term
 _LARGEST_ALLOWANCE = 0.05  # of a column's spread: the most misfit that is passed off as noise
 _SEEDS = 8
+_APPROXIMATE_DEGREE = 3  # above it, terms are bought to fit a few extreme rows
+_LINEAR_SLACK = 0.01  # Q over the squared size of the derivatives, for the linear start
 # A free run may replace the one-step fit when it errs by less than this share of that one's run.
 _CLEARLY_BETTER = 0.7
 
 
 def correlation_times(problem: Problem, fit: Fit) -> Floats:
-    """(d,) the integrated autocorrelation time of each column's innovations; 1 if they are white."""
+    """(d,) each column's integrated autocorrelation time; 1 if its innovations are white."""
     times = np.ones(len(fit.noise))
     for column, seen in enumerate(np.isfinite(problem.record.values).T):
         errors = fit.innovations[seen, column]
@@ -46,11 +48,14 @@ def correlation_times(problem: Problem, fit: Fit) -> Floats:
     return times
 
 
-def cell_weight(problem: Problem, fit: Fit) -> float:
-    """What one cell should count for, given how this fit errs."""
-    longest, cells = correlation_times(problem, fit).max(), problem.record.cells.mean()
-    points = np.clip(cells / longest, _FEWEST_POINTS, _MOST_POINTS)
-    return 1.0 if longest == 1 else float(min(points / cells, 1.0))
+def cell_weight(search: Search) -> float:
+    """What one cell should count for, given how the best fits err."""
+    problem, cells = search.problem, search.problem.record.cells.mean()
+    if correlation_times(problem, search.best).max() == 1:
+        return 1.0
+    # The best fit may have bought one column's fit with another's, so ask the other sizes too.
+    longest = min(correlation_times(problem, fit).max() for fit in search.path)
+    return float(min(np.clip(cells / longest, _FEWEST_POINTS, _MOST_POINTS) / cells, 1.0))
 
 
 def tempered(search: Search) -> Search:
@@ -60,7 +65,7 @@ def tempered(search: Search) -> Search:
     as measurement noise, which makes the fit look that far ahead.
     """
     problem, best = search.problem, search.best
-    weight = cell_weight(problem, best)
+    weight = cell_weight(search)
     if weight == 1:
         return search
     gains = regress(problem, best, linearised(problem, best), np.zeros(0, np.int64)).gains
@@ -92,10 +97,7 @@ def for_free_run(search: Search) -> Search:
 
     guess = np.where(problem.noise_known, best.noise, error / 10)
     rival = Search(replace(rigid, noise_guess=guess), search.run)
-    degrees, seeds = problem.library.degree, [start]
-    linear = problem.library.required | (degrees <= 1)
-    seeds.append(rival.started(replace(start, rates=start.rates * linear), linear, 0.01))
-    for seed in rival.consider(seeds, iterations=50):
+    for seed in rival.consider([start, _linear_start(rival, start)], iterations=50):
         rival.descend(rival.descend(seed, min(rival.top_degree, 2)), rival.top_degree)
     if not np.isfinite(rival.best.cost):
         return search
@@ -114,9 +116,21 @@ def _size(variance_ratios: Floats) -> float:
 
 
 def _reweighted(search: Search, problem: Problem) -> Search:
+    """Search a problem of lower weight, from the fits that it should favour and a linear one."""
     fill_path(search)
-    change = problem.weight - search.problem.weight
-    scored = [fit for fit in search.ranked if np.isfinite(fit.cost)]
-    return search.resumed(
-        problem, sorted(scored, key=lambda f: f.cost + change * f.misfit)[:_SEEDS]
-    )
+    library, change = problem.library, problem.weight - search.problem.weight
+    offered = library.required | (library.degree <= _APPROXIMATE_DEGREE)
+    ranked = sorted(search.ranked, key=lambda fit: fit.cost + change * np.nan_to_num(fit.misfit))
+    seeds = [_only(fit, fit.support & offered) for fit in ranked[:_SEEDS]]
+    resumed = search.resumed(problem, seeds, _APPROXIMATE_DEGREE)
+    resumed.descend(_linear_start(resumed, resumed.best), resumed.top_degree)
+    return resumed
+
+
+def _only(fit: Fit, support: Bools) -> Fit:
+    return replace(fit, support=support, rates=fit.rates * support)
+
+
+def _linear_start(search: Search, fit: Fit) -> Fit:
+    linear = search.problem.library.required | (search.problem.library.degree <= 1)
+    return search.started(_only(fit, linear), linear, _LINEAR_SLACK)

@@ -18,7 +18,7 @@ _LONGEST_STEP = 2.0  # in steps; longer ones get nodes in between
 
 @dataclass(frozen=True)
 class Prepared:
-    """Columns and inputs over their root mean squares, and time in median steps.
+    """Columns and inputs over their root mean squares, and time in typical steps.
 
     Nothing is centred: a shift would turn one term into many.
     """
@@ -38,7 +38,8 @@ def prepare(series: Series, noise_std: Floats) -> Prepared:
     column_scale, input_scale = _root_mean_square(series.values), _root_mean_square(series.inputs)
     values, n = series.values / column_scale, len(series.times)
     # Rounding keeps even steps exactly even, whatever the unit and origin of time.
-    steps = np.round(np.append(np.diff(series.times), 0.0) / series.step, 9).clip(1e-9)
+    step = _typical_step(series)
+    steps = np.round(np.append(np.diff(series.times), 0.0) / step, 9).clip(1e-9)
     steps[series.bounds[1:] - 1] = 0.0
     known = (noise_std / column_scale) ** 2
     splines = [smooth_column(values[:, c], steps, known[c]) for c in range(len(known))]
@@ -60,8 +61,15 @@ def prepare(series: Series, noise_std: Floats) -> Prepared:
         frequency=frequency,
         column_scale=column_scale,
         input_scale=input_scale,
-        step=series.step,
+        step=step,
     )
+
+
+def _typical_step(series: Series) -> float:
+    """The median step, or nearer the mean where samples come in bursts. Rare gaps do not count."""
+    steps = series.intervals[np.isfinite(series.intervals)]
+    usual = float(min(steps.mean(), np.quantile(steps, 0.9))) if len(steps) else 0.0
+    return usual if usual > 1.5 * series.step else series.step
 
 
 def _root_mean_square(columns: Floats) -> Floats:

@@ -59,7 +59,7 @@ class _Subset(NamedTuple):
                 moved[move[move >= 0]] = True
                 own = self.narrowed(moved)
                 for j in np.flatnonzero(moved[moved | self.active]):
-                    subsets.toggle(own.matrix, own.active, own.charge, j)
+                    subsets.toggle(own.matrix, own.active, own.charge, int(j))
                 found.append(own._replace(change=self.change + change))
         return found
 
@@ -82,7 +82,7 @@ class Neighbourhood:
         matrix = gram * np.outer(scale, scale) + np.eye(len(scale))
         charge, active = library.charge[free] + extra, np.zeros(len(free), bool)
         for j in np.flatnonzero(present):
-            subsets.toggle(matrix, active, charge, j)
+            subsets.toggle(matrix, active, charge, int(j))
         self._here = _Subset(free, matrix, active, charge, ~library.required[free])
         self._fit, self._held = fit, fit.size - int(present.sum())
         self._equation, self._degree = library.equation[free], library.degree[free]

@@ -99,9 +99,9 @@ def adjustable(problem: Problem, fit: Fit) -> Bools:
     it removes a direction in which the data says nothing.
     """
     library = problem.library
-    free = np.isnan(library.known)
+    free = np.asarray(np.isnan(library.known))
     if len(library.gauge):
-        measured = fit.loadings.any(axis=0)[library.equation]  # the data knows those rates best
+        measured = (fit.loadings != 0).sum(axis=0)[library.equation] > 0  # best known to the data
         strength = np.minimum(np.abs(fit.rates) / library.prior, 2.0) * np.where(measured, 1, 0.01)
         leverage = library.gauge * strength
         for row in leverage:

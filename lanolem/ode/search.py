@@ -34,6 +34,7 @@ _RESTART = 30.0  # a refit starts this far above the floor of Q, from where Q ca
 _REACH, _SAME, _BEHIND = 6.0, 4.0, 30.0
 _BATCHES = (2, 3)  # proposals taken from each list; the second batch only if the first fails
 _MOVES = 20
+_ENOUGH = 160  # refits, after which no further start is made: such a record fits no polynomial
 
 
 class Search:
@@ -56,6 +57,11 @@ class Search:
     def best(self) -> Fit:
         """The fit of least cost."""
         return min(self._pool.values(), key=lambda fit: fit.cost)
+
+    @property
+    def path(self) -> list[Fit]:
+        """The best fit of each size."""
+        return list({f.size: f for f in reversed(self.ranked) if np.isfinite(f.cost)}.values())
 
     def consider(self, starts: Sequence[Fit], **options: Any) -> list[Fit]:
         """Refit the starts, and return the best known fit with the terms of each."""
@@ -83,22 +89,26 @@ class Search:
             if dense and support.sum() > _DENSEST:
                 support = blank.support | (problem.library.degree <= 1)
             ends.append(self.climb(self.started(blank, support, looseness), degree))
-            if sum(end.key == self.best.key for end in ends) > 1 and not self._unexplained():
+            agreed = sum(end.key == self.best.key for end in ends) > 1 and not self._unexplained()
+            if agreed or (len(ends) > 1 and self._attempts.total() > _ENOUGH):
                 break
         # Some terms help only together, and by changing the Jacobian, which the linear problem
         # cannot foresee. So the best fit is refitted with whole degrees added.
         for degree in (1, 2) if self._unexplained() or len(ends) > 2 else (1,):
             support = self.best.support | (problem.library.degree <= degree)
-            if support.sum() <= _DENSEST:
+            if support.sum() <= _DENSEST and self._attempts.total() <= _ENOUGH:
                 self.descend(self.started(self._noisy(self.best), support, _SHAKE), self.top_degree)
 
     def _unexplained(self) -> bool:
         """Whether the best fit leans on process noise, the usual sign of a missing term."""
         return bool((self.best.process > _MEDIUM * self.problem.process_floor).any())
 
-    def resumed(self, problem: Problem, seeds: Sequence[Fit]) -> "Search":
+    def resumed(
+        self, problem: Problem, seeds: Sequence[Fit], degree: int | None = None
+    ) -> "Search":
         """A search of a changed problem, from some fits of this one. Costs do not carry over."""
         resumed = Search(problem, self.run)
+        resumed.top_degree = min(self.top_degree, degree or self.top_degree)
         resumed.consider(seeds)
         if not np.isfinite(resumed.best.cost):
             return self

@@ -20,6 +20,7 @@ _FINEST_ANGLE = 0.05  # radians a step; a sample thins a record that is sampled 
 _MOST_NUMBERS = 200_000_000  # in the arrays of the last fit: 1.6 GB
 _SEEDS = 4  # fits carried from one stage to the next
 _REFINEMENTS = 2
+_SLACK = 0.01  # Q over the squared size of the derivatives, when states are fitted to held rates
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def search_terms(states: States, run: Runner) -> tuple[States, Search]:
 def select(states: States, search: Search, max_terms: int | None) -> Selection:
     """Confirm the search on more data, score the models around its winner, and choose."""
     long = len(states.prepared.record.steps) > _rows(states, _SEARCH_ROWS)
-    if long and misfit.cell_weight(search.problem, search.best) == 1:
+    if long and misfit.cell_weight(search) == 1:
         record = _sample(states, _CONFIRM_ROWS)
         search = _refined(search.resumed(*_carried(states, search, record, search.ranked[:_SEEDS])))
     plain = search.problem
@@ -65,6 +66,17 @@ def select(states: States, search: Search, max_terms: int | None) -> Selection:
         if _within(search, max_terms) is chosen:
             break
 
+    problem, fit = _polished(states, search, chosen)
+    levelled = fit = hidden.with_fixed_signs(problem, fit)
+    if search.problem is not plain:
+        slack = replace(fit, process=np.maximum(fit.process, _SLACK * plain.speed**2))
+        honest = refit(replace(plain, record=problem.record), slack, learn_rates=False)
+        levelled = honest if np.isfinite(honest.cost) else fit
+    return Selection(states, search, chosen, evidence, problem, fit, levelled)
+
+
+def _polished(states: States, search: Search, chosen: Fit) -> tuple[Problem, Fit]:
+    """The chosen terms fitted closely, to the whole record if the search saw only a sample."""
     problem, fit = search.problem, chosen
     if problem.record.cells.sum() < states.prepared.record.cells.sum():
         k, d = fit.loadings.shape[::-1]
@@ -74,18 +86,15 @@ def select(states: States, search: Search, max_terms: int | None) -> Selection:
         problem, (fit,) = grid.subdivided(problem, [fit], grid.pieces_needed(problem, fit))
     fit = refit(problem, fit, tolerance=max(0.01, 1e-5 * len(problem.record.steps)), iterations=40)
     if not np.isfinite(fit.cost) or (problem is search.problem and fit.cost > chosen.cost + 1):
-        problem, fit = search.problem, chosen
-    levelled = fit
-    if search.problem is not plain:
-        honest = replace(plain, record=problem.record)
-        slack = replace(fit, process=np.maximum(fit.process, 1e-3 * plain.speed**2))
-        levelled = refit(honest, slack, learn_rates=False, iterations=40)
-        levelled = levelled if np.isfinite(levelled.cost) else fit
-    return Selection(states, search, chosen, evidence, problem, fit, levelled)
+        return search.problem, chosen
+    return problem, fit
 
 
 def _within(search: Search, max_terms: int | None) -> Fit:
-    return next(fit for fit in search.ranked if max_terms is None or fit.size <= max_terms)
+    for fit in search.ranked:
+        if np.isfinite(fit.cost) and (max_terms is None or fit.size <= max_terms):
+            return fit
+    raise FitError(f"No model of at most {max_terms} terms could be fitted. Raise max_terms.")
 
 
 def _rows(states: States, rows: int) -> int:
@@ -120,7 +129,7 @@ def _carried(
     problem = replace(old, record=record, weight=weight)
 
     def settle(fit: Fit) -> Fit:
-        slack = np.maximum(fit.process, 0.01 * old.speed**2)
+        slack = np.maximum(fit.process, _SLACK * old.speed**2)
         loose = replace(fit, states=record.states, process=slack)
         moved = refit(problem, loose, iterations=4, learn_noise=False, learn_rates=False)
         return replace(fit, states=moved.states)

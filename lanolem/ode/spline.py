@@ -12,8 +12,9 @@ from lanolem.ode.trajectory import refit
 
 _START_ROUGHNESS = 1e-3  # Q / R: smooths over about a dozen steps
 # A spline takes a coarsely sampled oscillation for noise. Second differences bound the noise from
-# above, so a spline that leaves this many times more is fitted again, with the noise at the bound.
-_TOO_SMOOTH = 2.0
+# above, so a spline that leaves more is fitted again, with the noise at the bound. "More" is by
+# this factor, or by this margin over the square root of the number of values.
+_TOO_SMOOTH, _MARGIN = 2.0, 6.0
 
 
 class Spline(NamedTuple):
@@ -71,7 +72,7 @@ def smooth_column(column: Floats, steps: Floats, noise: float = np.nan) -> Splin
         process=np.array([1e-6 * floor, _START_ROUGHNESS * guess]),
     )
     fit = refit(problem, start, tolerance=1e-3 * n, iterations=15)
-    if fit.noise[0] > _TOO_SMOOTH * guess:
+    if fit.noise[0] > min(1 + _MARGIN / np.sqrt(len(seen)), _TOO_SMOOTH) * guess:
         start = replace(start, process=np.array([1e-6 * floor, guess]))
         problem = replace(problem, noise_known=np.ones(1, bool))
         fit = refit(problem, start, tolerance=1e-3 * n, iterations=15)

@@ -9,10 +9,10 @@ from scipy.linalg import qr
 from lanolem.arrays import Floats, Ints
 from lanolem.knowledge import Knowledge
 from lanolem.ode.library import build_library
+from lanolem.ode.measurement import with_fitted_loadings
 from lanolem.ode.preparation import Prepared
 from lanolem.ode.problem import PRECISION, Fit, Problem
 from lanolem.ode.record import Record
-from lanolem.ode.trajectory import with_fitted_loadings
 
 _PROCESS_FLOOR = 1e-6  # Q / R at which the states obey the equations for about 1,000 steps
 _FAINTEST_SIGNAL = 0.2  # a column's signal is assumed to be at least this share of its noise

@@ -86,7 +86,7 @@ def descend(
         crowded = active.sum() > limit
         # Over the limit, only the active terms may move: the best move is then a drop.
         allowed = movable & active if crowded else movable
-        changes, moves = best_moves(matrix, active, allowed, charges, limit, np.int64(1))
+        changes, moves = best_moves(matrix, active, allowed, charges, limit, 1)
         if not changes[0] < (np.inf if crowded else -_SMALLEST_GAIN):
             break
         for j in moves[0]:
