@@ -1,4 +1,4 @@
-"""Run benchmarks, save each one's result, and rewrite the tables of docs/speed.md."""
+"""Run benchmarks, save each one's result, and rewrite the tables that the docs show."""
 
 import os
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import click
 # Set before NumPy loads: spare BLAS threads would count as CPU time.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from benchmarks import ratio, records, scaling, smoother, threads
+from benchmarks import ratio, records, recovery, scaling, smoother, threads
 from benchmarks.timing import ESTIMATORS, Rows
 
 _PER_ESTIMATOR = {
@@ -25,6 +25,7 @@ JOBS: dict[str, Callable[[], Rows]] = {
         for estimator in ESTIMATORS
     },
     "smoother": smoother.measure,
+    "recovery": recovery.measure,
 }
 
 

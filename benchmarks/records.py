@@ -1,4 +1,4 @@
-"""The saved results, and the tables that docs/speed.md shows of them."""
+"""The saved results, and the tables that the docs show of them."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from benchmarks.timing import Rows
 from lanolem.io.atomic import atomic_path
 
 RESULTS = Path(__file__).parent / "results"
-PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
+PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("speed.md", "method.md")]
 _PACKAGES = ("numpy", "scipy", "numba", "pysindy", "dynamax", "jax")
 _SLOT = re.compile(r"<!-- benchmark (\S+) -->\n.*?<!-- end -->", re.DOTALL)
 
@@ -55,9 +55,10 @@ def with_tables(page: str) -> str:
 
 
 def update_docs() -> None:
-    page = with_tables(PAGE.read_text(encoding="utf-8"))
-    with atomic_path(PAGE) as path:
-        path.write_text(page, encoding="utf-8")
+    for page in PAGES:
+        text = with_tables(page.read_text(encoding="utf-8"))
+        with atomic_path(page) as path:
+            path.write_text(text, encoding="utf-8")
 
 
 def _processor() -> str:

@@ -52,7 +52,8 @@ class LaNoLem(Estimator):
         EM stops after `max_iter` updates, when the penalised negative log-likelihood moves by less
         than `tol`, or when it has risen six times running. The best iterate is kept.
     prune : bool
-        Whether to drop a candidate early once it has too many terms to win.
+        Whether to drop a candidate early once it has too many terms to win, and to search a
+        record of over 2,000 rows on its first 1,000.
     n_jobs : int
         Threads, or -1 for every core. The result is the same at any value.
     """

@@ -1,6 +1,6 @@
 """A series as EM sees it, and where EM starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,17 @@ class Problem:
     def shape(self, degree: int) -> Shape:
         library = make_library(self.k + self.data.inputs.shape[1], degree)
         return Shape(self.k, len(self.scale), self.noise_width, library)
+
+    def opening(self, n_rows: int) -> "Problem":
+        """The same problem on the first rows alone."""
+        values = self.data.values[:n_rows]
+        data = self.data._replace(
+            values=values,
+            inputs=self.data.inputs[:n_rows],
+            starts_run=np.append(self.data.starts_run[:n_rows], True),
+            counts=np.isfinite(values).sum(axis=0).astype(np.float64),
+        )
+        return replace(self, data=data)
 
     def start(self, parameters: Parameters) -> None:
         """Set zeroed parameters to A = I, F = 0, b = 0, Γ = R = I and a vague first state."""

@@ -1,12 +1,16 @@
 """Running a grid of candidates: in blocks of eight, on threads, dropping the hopeless ones."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import product
 from math import inf
 from threading import Event
 from typing import Any
+
+import numpy as np
 
 from lanolem.em.iteration import Rules, Trial, iterate
 from lanolem.em.lanes import LANES
@@ -23,17 +27,64 @@ _MARGIN_BITS = 200.0
 # weakest λ₁ shows how well a degree can fit, and this many of the strongest set a description
 # length to beat. With and without b, they fill one block.
 _STRONG_SCOUTS = 3
+# A long record is searched on its first rows, if each column has enough values there.
+_SCREEN_ROWS, _SCREEN_VALUES = 1_000, 100
+# Of each degree, so many go on from LaNoLem-N, LaNoLem-L and the rest. They fill one block, and
+# start near their optimum.
+_FINALISTS, _FINAL_ITERATIONS = (2, 3, 3), 25
+_CHANCE_BITS = 0.72  # what a useless term gains on average: half a nat
 
 
 def search(problem: Problem, degrees: Sequence[int], options: Options) -> list[Trial]:
     """Every candidate with the problem's number of states, finished or dropped."""
-    trials = [
-        Trial(problem, degree, l1, l2, has_constant)
-        for degree, l1, l2, has_constant in product(
-            degrees, options.l1, options.l2, options.constant
-        )
-    ]
-    rules = options.rules
+    if options.prune and len(problem.data.values) > 2 * _SCREEN_ROWS:
+        opening = problem.opening(_SCREEN_ROWS)
+        if opening.data.counts.min() >= _SCREEN_VALUES:
+            return _screened(problem, opening, degrees, options)
+    return _in_full(problem, degrees, options)
+
+
+def _grid(problem: Problem, degrees: Sequence[int], options: Options) -> list[Trial]:
+    settings = product(degrees, options.l1, options.l2, options.constant)
+    return [Trial(problem, *setting) for setting in settings]
+
+
+def _screened(
+    problem: Problem, opening: Problem, degrees: Sequence[int], options: Options
+) -> list[Trial]:
+    """Search the opening rows, and take only each degree's best few on to the whole record."""
+    share = opening.data.counts.sum() / problem.data.counts.sum()
+    # The same penalty for each row.
+    l1, l2 = (tuple(share * value for value in axis) for axis in (options.l1, options.l2))
+    trials = _grid(problem, degrees, options)
+    screens = _in_full(opening, degrees, replace(options, l1=l1, l2=l2))
+
+    def expected_bits(screen: Trial) -> float:
+        """On the whole record, where a fitted term gains no more by chance than it did here."""
+        if screen.change is None or screen.failure:
+            return inf
+        chance = _CHANCE_BITS * np.count_nonzero(screen.change)
+        return float(screen.model_bits + (screen.data_bits + chance) / share)
+
+    places: Counter[tuple[int, int]] = Counter()
+    for trial, screen in sorted(
+        zip(trials, screens, strict=True), key=lambda p: expected_bits(p[1])
+    ):
+        group = trial.degree, _family(trial)
+        places[group] += 1
+        if expected_bits(screen) < inf and places[group] <= _FINALISTS[_family(trial)]:
+            trial.upcoming = screen.best
+        else:
+            trial.dropped = True
+            trial.failure = screen.failure or f"it lost on the first {_SCREEN_ROWS:,} rows"
+    rules = replace(options.rules, max_iter=min(options.rules.max_iter, _FINAL_ITERATIONS))
+    with _runner(trials, rules, options.n_jobs) as run:
+        run(_blocks([trial for trial in trials if trial.running], rules.max_iter))
+    return trials
+
+
+def _in_full(problem: Problem, degrees: Sequence[int], options: Options) -> list[Trial]:
+    trials, rules = _grid(problem, degrees, options), options.rules
     scouted = {options.l1[0], *options.l1[-_STRONG_SCOUTS:]}
     scouts = [t for t in trials if not options.prune or (t.l2 == options.l2[0] and t.l1 in scouted)]
     waiting = [trial for trial in trials if trial not in scouts]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 CHECK = """
 from benchmarks import records
-page = records.PAGE.read_text(encoding="utf-8")
+page = "".join(page.read_text(encoding="utf-8") for page in records.PAGES)
 assert page == records.with_tables(page), "run python -m benchmarks"
 assert all(f"benchmark {path.stem} " in page for path in records.RESULTS.glob("*.json"))
 import benchmarks.__main__
