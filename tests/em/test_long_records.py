@@ -21,8 +21,7 @@ def test_screening_on_the_first_rows_costs_few_bits(long_record):
     whole = LaNoLem(prune=False, **GRID).fit(long_record)
     assert screened.candidates_.failure.str.contains("first 1,000 rows").any()
     assert screened.mdl_ == pytest.approx(whole.mdl_, rel=0.01)
-    linear = screened.coefficients()[:, 1:3]
-    np.testing.assert_allclose(linear, [[-0.1, 0.2], [-0.2, -0.1]], atol=0.05)
+    np.testing.assert_allclose(screened.coefficients(), whole.coefficients(), atol=0.03)
 
 
 def test_the_ablations_still_share_one_search(long_record):
