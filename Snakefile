@@ -35,3 +35,6 @@ rule data:
     """Every data set."""
     input:
         expand(f"{RESULTS}/cases/{{case}}/data.npz", case=CASES),
+
+
+scheduling.run_groups_in_place(workflow)

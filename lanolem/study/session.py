@@ -38,25 +38,6 @@ def prepare_jobs(root: str | Path, python: str, warm: bool) -> str:
     return f'set -euo pipefail; launch() {{ {command} "$@"; }}; '
 
 
-def calm_scheduler() -> None:
-    """Have Snakemake set a timer only when its limit on jobs per second is holding jobs back.
-
-    Version 9.27 sets one after every pass of its scheduler, and each timer causes another pass. So
-    every finished job adds a pass a second for good, which soon fills a core. No option stops it.
-    """
-    from snakemake.scheduling.job_scheduler import JobScheduler
-
-    if (set_timer := getattr(JobScheduler, "_schedule_reevalutation", None)) is None:
-        return
-
-    def set_timer_if_held_back(scheduler: JobScheduler, delay: int) -> None:
-        limiter = scheduler.job_rate_limiter
-        if limiter is None or limiter.get_free_jobs() == 0:
-            set_timer(scheduler, delay)
-
-    JobScheduler._schedule_reevalutation = set_timer_if_held_back
-
-
 def current_commit(root: str | Path) -> str:
     """The checkout's commit, marked if tracked files have changed since."""
     command = ["git", "describe", "--always", "--dirty", "--abbrev=12", "--exclude=*"]

@@ -17,7 +17,7 @@ import yaml
 from scipy.integrate import solve_ivp
 
 from lanolem.study.catalog import METHODS
-from lanolem.study.cost import stage_costs
+from lanolem.study.cost import job_costs, stage_costs
 from lanolem.study.runs import read_runs
 
 SPRING = {"path": "spring.csv", "inputs": ["force"], "states": 2, "degree": 1, "known": ["x' = v"]}
@@ -192,3 +192,16 @@ def test_a_study_outlives_a_kill_and_a_time_out(study, tmp_path, root):
     unbroken = read_runs(study.folder / "out/runs.csv").set_index(["system", "method"])
     same = ["data_hash", "equations", "coefficient_error", "mse", "mse_filtered"]
     assert miosr[same].tolist() == unbroken.loc[("Lorenz", "miosr"), same].tolist()
+
+
+def test_on_a_compute_node_one_worker_serves_a_whole_group(tmp_path, root, monkeypatch):
+    project = Project(tmp_path, root)
+    (tmp_path / "srun").write_text("#!/bin/sh\nexit 1\n")  # A job step for each job would fail.
+    (tmp_path / "srun").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    jobs = [f"generate:sampling=period,system=Lorenz,noise=0.05,seed={seed}" for seed in range(3)]
+    as_submitted = ["--executor", "slurm-jobstep", "--jobs", "1", "--mode", "remote", "--no-hooks"]
+    project.run("--target-jobs", *jobs, "--allowed-rules", "generate", *as_submitted, **BASELINES)
+    *later, first = sorted(job_costs(tmp_path / "out/logs")["start_up"])
+    assert len(later) == 2
+    assert sum(later) < first / 2

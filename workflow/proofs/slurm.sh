@@ -22,7 +22,13 @@ state=$(mktemp -d)
 host=$(hostname --short)
 started=()
 finish() {
+    [ -z "${workflow:-}" ] || kill -KILL -- "-$workflow" 2>/dev/null || true
+    # Jobs can end only while the daemons are up.
     scancel --me 2>/dev/null || true
+    for _ in $(seq 60); do
+        [ -n "$(squeue --noheader 2>/dev/null)" ] || break
+        sleep 1
+    done
     kill "${started[@]}" 2>/dev/null || true
     wait
     rm -rf "$state"
@@ -102,20 +108,22 @@ cancel_a_fit() {
 rm -rf "$out"
 mkdir -p "$out"
 start_slurm
-study local --cores 2 "$@"
+set -m # The workflow gets a process group, so that it can be ended whole.
 # This Slurm keeps no accounts, so Snakemake must ask squeue.
 study slurm --profile profiles/slurm --slurm-status-command squeue \
-    --slurm-init-seconds-before-status-checks 3 --seconds-between-status-checks 3 "$@" &
+    --slurm-init-seconds-before-status-checks 3 --seconds-between-status-checks 3 "$@" </dev/null &
 workflow=$!
-started+=("$workflow")
+set +m
 wait_for "a running fit" cancel_a_fit
 wait "$workflow"
+workflow=
 
 states=$(squeue --noheader --states all --format %T)
 grep -qx CANCELLED <<<"$states" || {
     echo "Job $cancelled ended before it could be cancelled. Run the proof again." >&2
     exit 1
 }
+study local --cores 2 "$@"
 diff --recursive "$out/local/tables" "$out/slurm/tables"
 python - "$out" <<'PYTHON'
 import sys

@@ -12,7 +12,7 @@ ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT))
 
 from lanolem.errors import InputError
-from lanolem.study import session
+from lanolem.study import scheduling, session
 from lanolem.study.catalog import FILE, METHODS, ORACLE
 from lanolem.study.config import check_config
 from lanolem.study.fingerprint import fingerprint
@@ -30,7 +30,7 @@ PYTHON = "python" if USES_CONDA else sys.executable
 # Defines `launch SCRIPT[:VARIANT] ARGUMENT...`, which every rule's command calls.
 SHELL_SET_UP = session.prepare_jobs(ROOT, PYTHON, config["warm_workers"])
 shell.prefix(SHELL_SET_UP.replace("{", "{{").replace("}", "}}"))
-session.calm_scheduler()
+scheduling.calm_scheduler()
 
 # A case is the folder of one data set: SAMPLING/SYSTEM/NOISE/SEED, or file/NAME.
 GENERATED = expand(
