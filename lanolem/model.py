@@ -23,8 +23,12 @@ _TOLERANCE_PER_NOISE = 1e-3
 _EXACT = 1e-15
 # The smoother puts nodes into a gap of more than this many steps, and at most this many.
 _GAP_STEPS, _GAP_NODES = 3, 1_000
+# A gap of more steps than this ends the run: its two sides say next to nothing about each other.
+_LONGEST_GAP = 10_000
 # The last state depends on older rows than these only through a filter that has long settled.
 _RECENT_ROWS = 2_000
+# A forecast's member has escaped when it strays this many times as far as the data does.
+_ESCAPED = 5.0
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,7 @@ class Model:
             self.space.dynamics, start.mean, start.cov, self.rate_cov, steps, driven
         ):
             with np.errstate(over="ignore", invalid="ignore"):
-                std[block] = ensemble.spread((runs - states[block]) @ self.loadings.T)
+                std[block] = ensemble.spread(self._deviations(runs, states[block]))
         return self._estimate(states, std, start.time + elapsed[1:])
 
     def simulate(self, x0: Floats, times: Floats, inputs: Floats | None = None) -> Floats:
@@ -205,6 +209,19 @@ class Model:
         rows, given = _with_nodes_in_gaps(rows, self.step)
         return iterated_smoother(self.space, rows, self._noise_share, rate_cov), given
 
+    def _deviations(self, runs: Floats, centre: Floats) -> Floats:
+        """How far each column of each member lies from the central run.
+
+        Noise can push a member out to where a polynomial blows up, though the real system stays
+        bounded. Such a member counts as lying anywhere within the data's spread.
+        """
+        deviations = np.abs((runs - centre) @ self.loadings.T)
+        if self.space.is_linear:
+            return deviations
+        offside = (centre - self.initial_mean) @ self.loadings.T
+        anywhere = np.hypot(np.sqrt(self._signal_variance), offside)
+        return np.where(deviations < _ESCAPED * anywhere, deviations, anywhere)
+
     def _estimate(self, states: Floats, std: Floats, times: Floats) -> Estimate:
         measurement_std = np.hypot(std, np.sqrt(np.diag(self.noise_cov)))
         return Estimate(self.observe(states), std, states, times, measurement_std)
@@ -216,6 +233,8 @@ def _plain(array: Any) -> Floats:
 
 def _with_nodes_in_gaps(rows: Rows, step: float) -> tuple[Rows, Ints | slice]:
     """Put empty rows into long intervals: Gauss-Newton converges on short shots, not long ones."""
+    severed = rows.intervals > _LONGEST_GAP * step
+    rows = rows._replace(intervals=np.where(severed, np.nan, rows.intervals))
     steps = np.nan_to_num(rows.intervals / step)
     gaps = steps > _GAP_STEPS
     if not gaps.any():

@@ -20,8 +20,11 @@ _SHORTEST_GAP = 10
 _LINEAR_REACH = 0.3
 # Only the longest gaps are shot across, with as many shots as a budget of steps allows.
 _MOST_GAPS = 200
-_STEP_BUDGET = 10_000_000
-_MOST_SHOTS, _KEPT_SHOTS = 1_000, 10
+_STEP_BUDGET = 3_000_000
+_MOST_SHOTS = 1_000
+# The best few are kept, but not those that miss by this many times as much as the very best.
+_FEWEST_SHOTS, _KEPT_SHOTS = 3, 10
+_RIVAL_SCORE = 4.0
 # Each shot draws its own rates, and starts up to this many times wider than the posterior,
 # which takes the rates as exact.
 _WIDENINGS = (1.0, 2.0, 4.0)
@@ -56,7 +59,7 @@ def cross_gaps(
     space: StateSpace, rows: Rows, pieces: Posterior, gaps: list[slice], rate_cov: Floats | None
 ) -> list[Crossing]:
     """Shoot across each gap. `pieces` smooths the stretches between them, each on its own."""
-    steps = sum(gap.stop - gap.start for gap in gaps)
+    steps = sum(rows.intervals[gap].sum() for gap in gaps) / space.dynamics.step
     count = int(np.clip(_STEP_BUDGET // steps, 2 * _KEPT_SHOTS, _MOST_SHOTS))
     rate_root = root(rate_cov)
     return [_cross(space, rows, pieces, gap, rate_root, count) for gap in gaps]
@@ -90,6 +93,9 @@ def _cross(
     # With no far side, nothing tells the shots apart, so more of them are kept.
     has_far_side = far.stop > far.start
     kept = np.argsort(scores, kind="stable")[: _KEPT_SHOTS if has_far_side else count // 10 + 2]
+    if has_far_side:
+        rivals = np.count_nonzero(scores[kept] <= _RIVAL_SCORE * (1 + scores[kept[0]]))
+        kept = kept[: max(int(rivals), _FEWEST_SHOTS)]
     if not np.isfinite(scores[kept]).all():
         return Crossing(pieces.means[gap], pieces.means[gap], pieces.covs[gap], agreed=False)
     runs = np.array([shoot(int(shot))[0] for shot in kept])

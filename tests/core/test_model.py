@@ -129,6 +129,22 @@ def test_a_gap_too_long_to_bridge_gets_an_honest_band(chaotic):
     assert 0.5 < np.mean(errors[middle] ** 2) / np.mean(estimate.std[middle] ** 2) < 2
 
 
+def test_the_sides_of_an_immense_gap_are_smoothed_as_separate_runs(chaotic):
+    model, _, y = chaotic("lorenz", 400)
+    times = 0.01 * np.r_[0:200, 10**9 : 10**9 + 200]
+    apart = model.smooth(as_series([y[:200], y[200:]], 0.01))
+    np.testing.assert_allclose(model.smooth(as_series(y, times)).mean, apart.mean, atol=1e-4)
+
+
+def test_members_that_escape_leave_the_forecast_band_finite(make_model):
+    # x' = −x + x² rests at 0, and blows up once noise has pushed it past 1.
+    model = make_model(
+        [[0, -1, 1]], monomial_powers(1, 2), process_cov=[[0.3]], initial_cov=[[0.16]]
+    )
+    std = model.forecast(start_at([0], [[0]]), 300).std
+    assert 0.3 < std[50:].min() < std.max() < 0.8  # The data's own spread is 0.4.
+
+
 def test_smoother_follows_data_that_its_rates_cannot(chaotic):
     model, clean, y = chaotic("lorenz", 1000, 0.05)
     estimate = replace(model, rates=1.02 * model.rates).smooth(as_series(y, 0.01))
