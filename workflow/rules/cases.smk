@@ -2,6 +2,7 @@ localrules:
     gap_report,
     hidden_report,
     log_case,
+    publish_case,
 
 
 rule gap:
@@ -154,3 +155,17 @@ rule log_case:
         code=lambda wildcards: code_of("cases.outputs.tracked_runs"),
     shell:
         "launch case_log {params.uri:q} {params.experiment:q} {input:q}/runs.csv &> {log:q}"
+
+
+rule publish_case:
+    """Keep the runs, tables and figure that the docs cite."""
+    input:
+        f"{RESULTS}/{{study}}/report",
+    output:
+        directory("results/published/cases/{study,gap|hidden|real_series}"),
+    log:
+        f"{RESULTS}/{{study}}/logs/publish.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        "(mkdir -p {output:q} && cp {input:q}/{{runs.csv,figure.png,*.md}} {output:q}) &> {log:q}"
