@@ -146,5 +146,6 @@ def draw(
         plots.loadings(estimator, ax=last).set_title("Loadings")
     else:  # Each column is a state, so the loadings say nothing.
         steps = round(_CYCLES_AHEAD * cycle / estimator._layout.step)
+        plots.series(estimator, data.iloc[-steps:], ax=last)
         plots.forecast(estimator, steps, ax=last).set_title("Forecast")
     return figure
