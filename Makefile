@@ -35,7 +35,7 @@ test: $(VENV)/.dev ## run the tests
 lint: $(VENV)/.dev ## check style, types and the workflow
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy lanolem workflow/scripts
+	$(BIN)/mypy lanolem workflow/scripts workflow/proofs envs
 	$(BIN)/snakemake --lint
 
 ui: $(VENV)/.study ## serve the MLflow UI on loopback, and print the address of the runs

@@ -70,8 +70,12 @@ def practice_data(n_states: int, n_train: int = 80) -> Dataset:
     n_rows, step = n_train + 20, 0.1
     ring = np.roll(np.eye(n_states), 1, axis=1)
     rates = ring - ring.T
-    times = step * np.arange(n_rows)
+    times = step * np.arange(n_rows, dtype=np.float64)
     clean = np.array([expm(rates * time)[:, 0] for time in times])
     values = clean + 0.05 * np.random.default_rng(0).standard_normal(clean.shape)
-    truth = {"clean": clean, "true_powers": np.eye(n_states, dtype=int), "true_rates": rates}
+    truth: dict[str, Any] = {
+        "clean": clean,
+        "true_powers": np.eye(n_states, dtype=int),
+        "true_rates": rates,
+    }
     return Dataset(values, times, np.array([0, n_rows]), n_train, **truth)

@@ -26,7 +26,7 @@ def generate(
     clean = trajectory(flow, step, n_points, seed)
     return Dataset(
         values=add_noise(flow, clean, noise, seed),
-        times=step * np.arange(n_points),
+        times=step * np.arange(n_points),  # type: ignore[arg-type]
         bounds=np.array([0, n_points]),
         n_train=train_points,
         clean=clean,

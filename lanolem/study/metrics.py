@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import comb
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ NOISE_RATIOS = 10.0 ** np.arange(-6, 3)
 _DIFFERENCE_ORDER = 4
 
 
-def score(fit: Fit, data: Dataset) -> dict[str, float]:
+def score(fit: Fit, data: Dataset) -> dict[str, Any]:
     """Every metric of one fit. Those that need the truth are absent for a user's file."""
     series = as_series(*data.arguments())
     predicted = predict(fit, series)
@@ -44,7 +45,7 @@ def score(fit: Fit, data: Dataset) -> dict[str, float]:
 
 def compare_equations(
     powers: Ints, rates: Floats, true_powers: Ints, true_rates: Floats, step: float
-) -> dict[str, float]:
+) -> dict[str, Any]:
     """How near the coefficients, and the set of terms, are to the true ones."""
     union, column = np.unique(np.vstack([powers, true_powers]), axis=0, return_inverse=True)
     learned, true = np.zeros((2, len(true_rates), len(union)))
@@ -57,7 +58,7 @@ def compare_equations(
         "coefficient_error": _relative_error(learned, true),
         "coefficient_error_as_published": _relative_error(as_published, true[:, varying]),
         "exact_terms": np.array_equal(learned != 0, true != 0),
-        "precision": hits / max(np.count_nonzero(learned), 1),
+        "precision": hits / max(np.count_nonzero(learned), 1),  # type: ignore[operator]
         "recall": hits / np.count_nonzero(true),
     }
 

@@ -38,13 +38,15 @@ def paper_tables(runs: pd.DataFrame) -> Iterator[tuple[str, Table]]:
 
 def _side_by_side(runs: pd.DataFrame, comparison: str) -> Table:
     ours = first_place(runs, COMPARISONS[comparison], METRICS)
-    data, cells = ours.data.copy(), ours.cells.copy()
+    data = ours.data.copy()
     for index, metric in enumerate(METRICS):
         data[f"{metric}_in_paper"] = [
             COUNTS[comparison][method][index][NOISE.index(noise)]
             for method, noise in zip(data["method"], data["noise"], strict=True)
         ]
-    for method, counts in COUNTS[comparison].items():
-        flat = [f" ({value})" for by_level in counts for value in by_level]
-        cells.loc[method, cells.columns[1:]] += flat
+    brackets = {
+        method: ["", *(f" ({value})" for by_level in counts for value in by_level)]
+        for method, counts in COUNTS[comparison].items()
+    }
+    cells = ours.cells + pd.DataFrame(brackets, index=ours.cells.columns).T
     return Table(f"{ours.caption} The paper's count is in brackets.", data, cells, ours.bold)

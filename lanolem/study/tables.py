@@ -1,6 +1,6 @@
 """The study's tables, from the runs of one sampling."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +56,7 @@ def count(value: float) -> str:
 
 
 def by_noise(
-    caption: str, data: pd.DataFrame, columns: dict[str, tuple[str, Callable[[float], str]]]
+    caption: str, data: pd.DataFrame, columns: Mapping[str, tuple[str, Callable[[float], str]]]
 ) -> Table:
     """Lay tidy rows (method, noise) out with a column for each quantity and noise level.
 
@@ -163,7 +163,7 @@ def per_system(runs: pd.DataFrame, metric: str) -> Table:
     means = pd.concat(levels, names=["noise", "system"])
     groups = runs.assign(failed=runs["status"] != "ok").groupby(["noise", "system", "method"])
     data = groups.agg(std=(metric, "std"), seeds=("seed", "size"), failed=("failed", "sum"))
-    data.insert(0, "mean", means.stack())
+    data.insert(0, "mean", means.melt(ignore_index=False).set_index("method", append=True)["value"])
     spread = (" ± " + data["std"].map(number)).where(np.isfinite(data["std"]), "")
     texts = (data["mean"].map(number) + spread).where(
         data["failed"] == 0, data["failed"].astype(str) + " failed"

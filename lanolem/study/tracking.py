@@ -26,6 +26,7 @@ QUIET_MLFLOW = {
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "60",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
+_NAME_ORDER = ("method", "system", "noise", "seed", "sampling")
 _PAUSES = (1, 3)  # seconds between attempts: enough for a hiccup, and no wait through an outage
 
 
@@ -54,8 +55,9 @@ def tracked_runs(runs: pd.DataFrame) -> Iterator[TrackedRun]:
         settings = json.loads(row.get("settings", "{}"))
         tags = {key: row[key] for key in ("status", "reason", "data_hash", "commit") if key in row}
         yield TrackedRun(
-            name="/".join(keys.values()),
-            params={**{key: str(value) for key, value in settings.items()}, **keys},
+            # The method comes first, because the UI cuts long names short.
+            name=" ".join(keys[key] for key in _NAME_ORDER if key in keys),
+            params={key: str(v).removesuffix(".0") for key, v in settings.items()} | keys,
             metrics={metric: float(row[metric]) for metric in METRICS if metric in row},
             tags=tags,
             artifacts={f"{k}.txt": row[k] + "\n" for k in ("equations", "warnings") if k in row},

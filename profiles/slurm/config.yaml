@@ -18,3 +18,9 @@ group-components:
   - fit_lanolem_ode=20
   - fit_oracle=50
   - evaluate=100
+  - gap_linear=20
+  - gap_lanolem=20
+  - gap_lanolem_ode=20
+  - hidden_linear=20
+  - hidden_delays=20
+  - hidden_lanolem_ode=20

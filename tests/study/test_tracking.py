@@ -43,7 +43,7 @@ def logged(uri, query="", experiment="study"):
 def test_a_run_has_its_parameters_metrics_tags_and_equations(uri, runs):
     assert sync(uri, "study", runs) == 4
     (run,) = logged(uri, "params.method = 'ssr' and metrics.mse < 1")
-    assert run.info.run_name == "period/S00/0.05/0/ssr"
+    assert run.info.run_name == "ssr S00 0.05 0 period"
     assert (run.data.params["degree"], run.data.tags["data_hash"]) == ("2", "0012")
     assert mlflow.artifacts.load_text(f"{run.info.artifact_uri}/equations.txt") == "x' = -x\n"
     (failed,) = logged(uri, "attributes.status = 'FAILED'")
