@@ -1,8 +1,11 @@
 """Check the workflow's config against its schema, and name each mistake."""
 
 import difflib
-import re
+import json
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +15,17 @@ import yaml
 from lanolem.errors import InputError
 
 
-def check_config(config: Mapping[str, Any], schema_path: str | Path) -> None:
-    """Raise one InputError that lists all that is wrong."""
+def check_config(config: dict[str, Any], schema_path: str | Path) -> None:
+    """Raise one InputError that lists all that is wrong. Numbers given as text become numbers."""
     schema = yaml.safe_load(Path(schema_path).read_text(encoding="utf-8"))
-    errors = jsonschema.Draft202012Validator(schema).iter_errors(config)
-    problems = [problem for error in errors for problem in _describe(error)]
+    validator = jsonschema.Draft202012Validator(schema)
+    for error in list(validator.iter_errors(config)):
+        # Snakemake's --config leaves all within a list or mapping as text, and YAML does 1e-5.
+        if error.validator == "type" and isinstance(error.instance, str):
+            *parents, key = error.absolute_path
+            with suppress(ValueError):
+                reduce(getitem, parents, config)[key] = json.loads(error.instance)
+    problems = [problem for error in validator.iter_errors(config) for problem in _describe(error)]
     problems = problems or list(_contradictions(config))
     if problems:
         listed = "".join(f"\n  {problem}" for problem in sorted(problems))
@@ -36,8 +45,6 @@ def _describe(error: jsonschema.ValidationError) -> Iterator[str]:
     elif error.validator == "uniqueItems":
         repeated = next(item for item in instance if instance.count(item) > 1)
         yield f"{place}: {repeated!r} is listed twice."
-    elif isinstance(instance, str) and re.fullmatch(r"\d+e-?\d+", instance):
-        yield f"{place}: YAML reads {instance} as text. Write {float(instance):.1e}."
     else:
         hint = f" {schema['description']}" if "description" in schema else ""
         yield f"{place or 'config'}: {error.message}.{hint}"

@@ -118,8 +118,8 @@ def equation_summary(runs: pd.DataFrame) -> Table:
 
 
 def headline(runs: pd.DataFrame) -> Table:
-    """The `equation_summary` without the ablations and the oracle."""
-    return equation_summary(runs[~runs["method"].isin(["lanolem_l", "lanolem_n", ORACLE])])
+    """The `equation_summary` without the ablations."""
+    return equation_summary(runs[~runs["method"].isin(["lanolem_l", "lanolem_n"])])
 
 
 def prediction_summary(runs: pd.DataFrame) -> Table:

@@ -32,7 +32,7 @@ def check(root, load):
         ({"methods": ["LaNoLemODE"]}, "Did you mean 'lanolem_ode'?"),
         ({"seed": [1]}, "seed: there is no such key. Did you mean 'seeds'?"),
         ({"settings": {"ssr": {"alpha": [1]}}}, "settings.ssr.alpha: there is no such key"),
-        ({"settings": {"ssr": {"alphas": ["1e-5"]}}}, "Write 1.0e-05."),
+        ({"settings": {"ssr": {"alphas": ["low"]}}}, "'low' is not of type 'number'"),
         ({"noise": [25]}, "such as 0.25 for 25%"),
         ({"seeds": [1, 1]}, "seeds: 1 is listed twice"),
         ({"systems": []}, "nothing to fit"),
@@ -45,6 +45,12 @@ def test_a_mistake_is_named(check, changes, message):
     with pytest.raises(InputError) as raised:
         check(changes)
     assert message in str(raised.value)
+
+
+def test_numbers_that_arrive_as_text_are_read(check):
+    changes = {"seeds": ["0", "1"], "settings": {"ssr": {"alphas": ["1e-5"]}}}
+    check(changes)
+    assert changes == {"seeds": [0, 1], "settings": {"ssr": {"alphas": [1e-5]}}}
 
 
 def test_the_shipped_configs_pass_and_the_quick_one_has_every_method(check, load):
