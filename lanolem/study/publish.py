@@ -20,6 +20,7 @@ from lanolem.study.figures import write_figures
 from lanolem.study.formats import write_table
 from lanolem.study.paper import paper_tables
 from lanolem.study.runs import KEYS, in_order, read_runs, write_runs
+from lanolem.study.session import current_commit
 from lanolem.study.tables import headline, write_tables
 
 FORMAT = 1
@@ -41,7 +42,7 @@ def publish(studies: Sequence[str | Path], folder: str | Path) -> None:
     costs = stage_costs([Path(studies[0], "logs")]).round(3)
     record = {
         "format": FORMAT,
-        "commit": os.environ.get("LANOLEM_COMMIT", "unknown"),
+        "commit": current_commit(Path(__file__).parent),
         "fitted_at": runs.groupby("method")["commit"].agg(lambda c: sorted(set(c))).to_dict(),
         "runs": runs.groupby("sampling").size().to_dict(),
         "versions": {"python": platform.python_version()}
