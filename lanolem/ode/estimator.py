@@ -16,10 +16,9 @@ from lanolem.estimator import Estimator
 from lanolem.knowledge import Knowledge, parse_knowledge
 from lanolem.ode import export
 from lanolem.ode.diagnostics import Diagnosis
-from lanolem.ode.misfit import cell_weight
 from lanolem.ode.preparation import prepare
-from lanolem.ode.search import Runner, Search
-from lanolem.ode.selection import search_terms, select
+from lanolem.ode.search import Runner
+from lanolem.ode.selection import Selection, search_terms, select
 from lanolem.ode.states import States, state_names
 from lanolem.progress import progress
 from lanolem.result import Candidate, Result
@@ -74,21 +73,22 @@ class LaNoLemODE(Estimator):
         counts = self._state_counts(series)
         prepared = prepare(series, self._knowledge(series, counts[0]).noise_std)
         with _runner(check_jobs(self.n_jobs)) as run:
-            found: list[tuple[States, Search]] = []
+            found: list[Selection] = []
             for k in counts:
-                found.append(search_terms(States.choose(prepared, self._knowledge(series, k)), run))
+                states = States.choose(prepared, self._knowledge(series, k))
+                found.append(select(*search_terms(states, run), self.max_terms))
                 bits = _compared(found)
                 # Too few states may tie with fewer still. Past the columns, one failure is enough.
                 if np.argmin(bits) < len(found) - (1 if k > len(series.names) else 2):
                     break
-            winner = int(np.argmin(bits))
-            selection = select(*found[winner], self.max_terms)
 
+        winner = int(np.argmin(bits))
+        selection = found[winner]
         model = export.as_model(selection, series.step)
         mdl = export.description_length(selection)
         others = tuple(
-            Candidate(mdl + extra, search.best.size, {"n_states": float(k)})
-            for k, (_, search), extra in zip(counts, found, bits - bits[winner], strict=False)
+            Candidate(mdl + extra, other.fit.size, {"n_states": float(k)})
+            for k, other, extra in zip(counts, found, bits - bits[winner], strict=False)
             if k != counts[winner]
         )
         names = state_names(series.names, series.input_names, counts[winner])
@@ -140,12 +140,10 @@ class LaNoLemODE(Estimator):
         return knowledge
 
 
-def _compared(found: list[tuple[States, Search]]) -> Floats:
+def _compared(found: list[Selection]) -> Floats:
     """The bits of each number of states, with cells weighted as the best of them requires."""
-
-    _, best = min(found, key=lambda each: export.shortest(each[0], each[1], 1.0))
-    weight = cell_weight(best)
-    return np.array([export.shortest(states, search, weight) for states, search in found])
+    weight = min(found, key=export.description_length).problem.weight
+    return np.array([export.description_length(selection, weight) for selection in found])
 
 
 @contextmanager

@@ -7,7 +7,6 @@ from lanolem.model import Model
 from lanolem.ode.hidden import with_fixed_signs
 from lanolem.ode.problem import Fit, Problem
 from lanolem.ode.regression import rate_covariance
-from lanolem.ode.search import Search
 from lanolem.ode.selection import Selection
 from lanolem.ode.states import States
 from lanolem.result import Candidate
@@ -16,32 +15,16 @@ BITS = float(1 / (2 * np.log(2)))  # in one χ² unit
 _RIVALS = 20  # kept beside the best model of each size
 
 
-def description_length(selection: Selection) -> float:
-    """The bits for the chosen model and the data."""
-    problem, fit = selection.problem, selection.fit
-    data = _data_cost(selection.states, problem, selection.levelled)
-    return float(BITS * (_model_cost(problem, fit) + data))
-
-
-def shortest(states: States, search: Search, weight: float) -> float:
-    """The bits of the best model in a search, if each cell counts as `weight`."""
-    problem = search.problem
-    return BITS * min(
-        _model_cost(problem, fit) + weight * _data_cost(states, problem, fit)
-        for fit in search.ranked
-        if np.isfinite(fit.cost)
-    )
-
-
-def _model_cost(problem: Problem, fit: Fit) -> float:
+def description_length(selection: Selection, weight: float = 1.0) -> float:
+    """The bits for the chosen model and the data, if each cell counts as `weight`."""
+    problem, fit, cells = selection.problem, selection.fit, selection.problem.record.cells
     # A learned loading or offset is stated to the precision that its column's cells give it.
-    loadings = (len(fit.states) + 1) * np.log(problem.record.cells / fit.noise)[problem.mixed].sum()
-    return float(fit.cost - problem.weight * fit.misfit + loadings)
-
-
-def _data_cost(states: States, problem: Problem, fit: Fit) -> float:
-    units = np.log(2 * np.pi) + 2 * np.log(states.prepared.column_scale)
-    return float(fit.misfit + problem.record.cells @ units)
+    loadings = (len(fit.states) + 1) * np.log(cells / fit.noise)[problem.mixed].sum()
+    model = fit.cost - problem.weight * fit.misfit + loadings
+    units = np.log(2 * np.pi) + 2 * np.log(selection.states.prepared.column_scale)
+    # A very long record is fitted in part, and a larger model to a smaller part.
+    whole = selection.states.prepared.record.cells.sum() / cells.sum()
+    return float(BITS * (model + weight * whole * (selection.levelled.misfit + cells @ units)))
 
 
 def as_model(selection: Selection, sample_step: float) -> Model:
