@@ -4,7 +4,11 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from benchmarks.timing import Rows, fit, lorenz, seconds, warm_up
+from lanolem import FitError
+from lanolem.arrays import Floats
 
 _NOISE = 0.05
 _LENGTHS = (500, 5_000, 50_000, 500_000)
@@ -43,8 +47,17 @@ def measure_rows(estimator: str) -> Rows:
 
 def measure_states(estimator: str) -> Rows:
     warm_up(estimator)
+    outcomes: dict[int, str] = {}
+
+    def attempt(values: Floats, step: float) -> None:
+        try:
+            outcome = f"{np.count_nonzero(fit(estimator, values, step).coefficients())} terms"
+        except FitError:
+            outcome = "all diverged"
+        outcomes[values.shape[1]] = outcome
+
     rows = []
-    for n_states in _STATES:
-        time, memory = _cost(partial(fit, estimator, *lorenz(n_states, 500, _NOISE)))
-        rows.append({"states": n_states, "time (s)": time, "memory (MB)": memory})
+    for k in _STATES:
+        time, memory = _cost(partial(attempt, *lorenz(k, 500, _NOISE)))
+        rows.append({"states": k, "time (s)": time, "memory (MB)": memory, "model": outcomes[k]})
     return rows
