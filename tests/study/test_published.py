@@ -34,7 +34,9 @@ def test_the_published_runs_are_those_of_the_two_configs(root, published):
 def test_the_published_tables_follow_from_the_published_runs(published, tmp_path):
     write_published_tables(published, tmp_path)
     rebuilt = sorted(path.relative_to(tmp_path) for path in tmp_path.rglob("*.md"))
-    assert rebuilt == sorted(path.relative_to(published) for path in published.rglob("*.md"))
+    stored = sorted(path.relative_to(published) for path in published.rglob("*.md"))
+    # The case studies have runs and targets of their own.
+    assert rebuilt == [path for path in stored if path.parts[0] != "cases"]
     for path in rebuilt:
         assert (tmp_path / path).read_text() == (published / path).read_text(), "run `make tables`"
 
