@@ -130,8 +130,7 @@ class LaNoLemODE(Estimator):
             degree = max(check_degrees(self.degree))
         limits.check_library(k, len(series.input_names), degree)
         names = state_names(series.names, series.input_names, k)
-        statements = [self.known] if isinstance(self.known, str) else self.known or []
-        knowledge = parse_knowledge(statements, names, series.input_names, series.names, degree)
+        knowledge = parse_knowledge(self.known, names, series.input_names, series.names, degree)
         required = int(knowledge.required.sum())
         if self.max_terms is not None and check_count("max_terms", self.max_terms) < required:
             raise InputError(
