@@ -17,7 +17,7 @@ from lanolem.polynomial import monomial_powers
 from lanolem.result import Candidate, Result
 from lanolem.series import Layout
 
-KEPT = Path(__file__).parent / "data"
+KEPT = Path(__file__).parents[1] / "released" / "data"
 CLOCKS = [
     Clock(),
     Clock("when", "month", "date", "2020-01-31T00:00:00", "Europe/Paris", day=31),
