@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from benchmarks.timing import Rows, fit, seconds, warm_up
-from lanolem.arrays import Floats
-from lanolem.study.baselines.regression import ALPHAS, DEGREES
+from lanolem.common.arrays import Floats
+from lanolem.study.methods.baselines.regression import ALPHAS, DEGREES
 
 # Every sixth of the study's systems, by name.
 SYSTEMS = (
@@ -30,7 +30,7 @@ def stlsq_grid(values: Floats, times: Floats) -> None:
 
 
 def measure(estimator: str) -> Rows:
-    from lanolem.study.generate import generate
+    from lanolem.study.data.generate import generate
 
     warm_up(estimator)
     rows: Rows = []

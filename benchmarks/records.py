@@ -11,7 +11,7 @@ from typing import Any
 from tabulate import tabulate
 
 from benchmarks.timing import Rows
-from lanolem.io.atomic import atomic_path
+from lanolem.common.atomic import atomic_path
 
 RESULTS = Path(__file__).parent / "results"
 PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("speed.md", "method.md")]

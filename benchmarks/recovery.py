@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from benchmarks.timing import Rows, fit
-from lanolem.polynomial import evaluate, monomial_powers
+from lanolem.formulas.polynomial import evaluate, monomial_powers
 
 _START, _ROWS, _STEP = (-8.0, 8.0, 27.0), 1_000, 0.01
 _NOISE_LEVELS, _RUNS = (0.1, 0.2, 0.3), 50

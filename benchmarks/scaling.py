@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.timing import Rows, fit, lorenz, seconds, warm_up
 from lanolem import FitError
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 
 _NOISE = 0.05
 _LENGTHS = (500, 5_000, 50_000, 500_000)

@@ -7,10 +7,10 @@ import click
 import numpy as np
 
 from benchmarks.timing import Rows, lorenz, seconds
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
+from lanolem.formulas.polynomial import monomial_powers
 from lanolem.inference import kalman
-from lanolem.model import Model
-from lanolem.polynomial import monomial_powers
+from lanolem.model.state_space import Model
 
 _LENGTHS = (500, 5_000)
 _NOISE, _ROUNDS, _CALLS = 0.05, 30, 5

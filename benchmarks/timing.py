@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 import lanolem
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 
 ESTIMATORS = ("LaNoLem", "LaNoLemODE")
 Rows = list[dict[str, Any]]

@@ -11,12 +11,12 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from lanolem.data.series import as_series
 from lanolem.errors import InputError
-from lanolem.estimator import Estimator
 from lanolem.io.options import find_name
+from lanolem.model.estimator import Estimator
 from lanolem.report import drawing
 from lanolem.report.view import View
-from lanolem.series import as_series
 
 __all__ = [
     "coefficients",

@@ -10,8 +10,8 @@ import click
 
 from lanolem import __version__
 from lanolem.cli.options import Command, column_options, format_options, model_options
+from lanolem.common.progress import announce_compiling
 from lanolem.errors import FitError, InputError
-from lanolem.progress import announce_compiling
 
 _OBJECTS_PER_COLLECTION = 200_000
 _FILE = click.Path(path_type=Path, readable=False)

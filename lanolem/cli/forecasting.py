@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from lanolem import limits
-from lanolem.arrays import Floats
 from lanolem.cli.output import check_table_target, deliver, plain_warnings, say
+from lanolem.common.arrays import Floats
+from lanolem.data import limits
 from lanolem.errors import InputError
-from lanolem.estimator import Estimator
 from lanolem.io.dataset import check_inputs
 from lanolem.io.model_file import load
 from lanolem.io.options import ReadOptions, counted, free_name, quoted
 from lanolem.io.table import load_table
 from lanolem.io.writing import assemble, tidy_times
+from lanolem.model.estimator import Estimator
 
 # Times that were printed with few digits may miss a step by this share of it.
 _TIME_SLACK = 0.04

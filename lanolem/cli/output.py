@@ -12,8 +12,8 @@ from pathlib import Path
 import click
 import pandas as pd
 
+from lanolem.common.atomic import atomic_path
 from lanolem.errors import FitWarning, InputError
-from lanolem.io.atomic import atomic_path
 from lanolem.io.writing import write_table
 
 _UNWRITTEN_FORMATS = (".npy", ".npz", ".xls", ".json", ".parquet", ".html")

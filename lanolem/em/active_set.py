@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from lanolem.arrays import Floats, Ints
-from lanolem.compiled import kernel, routine, scalar_routine
+from lanolem.common.arrays import Floats, Ints
+from lanolem.compiling.decorators import kernel, routine, scalar_routine
 
 # Added to H's diagonal, as a share of it, so that collinear monomials still have a Cholesky factor.
 _JITTER = 1e-13

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from math import comb, inf
 from typing import Any, Literal
 
-from lanolem import limits
+from lanolem.data import limits
+from lanolem.data.series import Series, as_series
 from lanolem.em.iteration import Trial
 from lanolem.em.options import PENALTIES, Options, check_options
 from lanolem.em.problem import pose
 from lanolem.em.search import search
 from lanolem.em.selection import select
 from lanolem.errors import FitError, InputError
-from lanolem.estimator import Estimator, Fit
-from lanolem.result import Result
-from lanolem.series import Series, as_series
-from lanolem.settings import check_count
+from lanolem.model.estimator import Estimator
+from lanolem.model.result import Fitted, Result
+from lanolem.model.settings import check_count
 
 _PAPER_STRENGTHS = (0.0, 1.0, 10.0, 50.0, 100.0, 500.0)
 # The sparse step costs the cube of the number of coefficients. The first limit admits ten states
@@ -166,6 +166,6 @@ def fit_penalties(
         except FitError as error:
             fits[name] = error
         else:
-            copy._fitted = Fit(result, series.layout, result.model.last_state(series))
+            copy._fitted = Fitted(result, series.layout, result.model.last_state(series))
             fits[name] = copy
     return fits

@@ -2,8 +2,8 @@
 
 import math
 
-from lanolem.arrays import Floats
-from lanolem.compiled import scalar_kernel, scalar_routine
+from lanolem.common.arrays import Floats
+from lanolem.compiling.decorators import scalar_kernel, scalar_routine
 from lanolem.em import matrices
 from lanolem.em.lanes import as_lanes
 from lanolem.em.library import Library, advance, differentiate, evaluate, jacobian

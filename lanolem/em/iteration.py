@@ -7,8 +7,8 @@ from threading import Event
 
 import numpy as np
 
-from lanolem.arrays import Bools, Floats
-from lanolem.compiled import kernel
+from lanolem.common.arrays import Bools, Floats
+from lanolem.compiling.decorators import kernel
 from lanolem.em import mdl
 from lanolem.em.backward import smooth_rows
 from lanolem.em.forward import filter_rows, free_run

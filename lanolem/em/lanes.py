@@ -26,7 +26,7 @@ from numba.extending import (
     type_callable,
 )
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

@@ -1,6 +1,6 @@
 """The closed-form updates of b, Γ, C, u, R and the first state, for eight candidates at once."""
 
-from lanolem.compiled import scalar_kernel, scalar_routine
+from lanolem.compiling.decorators import scalar_kernel, scalar_routine
 from lanolem.em import matrices
 from lanolem.em.lanes import as_lanes
 from lanolem.em.records import Data, Moments, Parameters, Work

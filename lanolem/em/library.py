@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lanolem.arrays import Floats
-from lanolem.compiled import scalar_routine
-from lanolem.polynomial import monomial_powers
+from lanolem.common.arrays import Floats
+from lanolem.compiling.decorators import scalar_routine
+from lanolem.formulas.polynomial import monomial_powers
 
 
 class Library(NamedTuple):

@@ -2,8 +2,8 @@
 
 import math
 
-from lanolem.arrays import Floats
-from lanolem.compiled import scalar_routine
+from lanolem.common.arrays import Floats
+from lanolem.compiling.decorators import scalar_routine
 
 
 @scalar_routine

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 
 FLOAT_BITS = 32  # c_F
 

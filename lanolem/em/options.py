@@ -9,7 +9,7 @@ from typing import Any
 from lanolem.em.iteration import Rules
 from lanolem.em.sparse_step import SOLVERS
 from lanolem.errors import InputError
-from lanolem.settings import check_count, check_degrees, check_jobs
+from lanolem.model.settings import check_count, check_degrees, check_jobs
 
 PENALTIES = ("elastic-net", "l1", "none")
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lanolem import limits
-from lanolem.arrays import Bools, Floats
+from lanolem.common.arrays import Bools, Floats
+from lanolem.data import limits
+from lanolem.data.series import Series
 from lanolem.em.library import make_library
 from lanolem.em.records import Data, Parameters, Shape
 from lanolem.errors import InputError
-from lanolem.series import Series
 
 # The variance of the first state, before it is estimated, when the states are the columns.
 _VAGUE = 1e7

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lanolem.arrays import Floats
-from lanolem.compiled import kernel
+from lanolem.common.arrays import Floats
+from lanolem.compiling.decorators import kernel
 
 MAX_STEPS = 1000
 # Steps are tiny when the monomials differ in scale, so only a very small move means convergence.

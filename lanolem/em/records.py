@@ -6,7 +6,7 @@ covariance is block diagonal, in g groups of w columns: one full block, or one b
 
 from typing import NamedTuple
 
-from lanolem.arrays import Bools, Floats
+from lanolem.common.arrays import Bools, Floats
 from lanolem.em.lanes import allocate
 from lanolem.em.library import Library
 

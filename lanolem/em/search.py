@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from lanolem.common.progress import progress
 from lanolem.em.iteration import Rules, Trial, iterate
 from lanolem.em.lanes import LANES
 from lanolem.em.options import Options
 from lanolem.em.problem import Problem
-from lanolem.progress import progress
 
 # The iterations after which a candidate may be dropped.
 _CHECKPOINTS = (2, 8, 20, 50)

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
+from lanolem.common.wording import listed
+from lanolem.data.names import state_names
+from lanolem.data.series import Series
 from lanolem.em.iteration import Block, Trial
 from lanolem.errors import FitError
-from lanolem.model import Model
-from lanolem.polynomial import monomial_powers
-from lanolem.result import Candidate, Result
-from lanolem.series import Series
-from lanolem.tables import listed
+from lanolem.formulas.polynomial import monomial_powers
+from lanolem.model.result import Candidate, Result
+from lanolem.model.state_space import Model
 
 # EM starts from Γ = R = I and at best halves them each iteration, so it cannot reach the noise of
 # a column much smaller than this. The penalties, too, are meant for numbers near 1.
@@ -35,12 +36,9 @@ def select(series: Series, trials: Sequence[Trial], notes: Sequence[str]) -> Res
             "or use LaNoLemODE (--method ode)."
         )
     model = _model(best, series)
-    names = series.names
-    if not best.problem.direct:
-        names = _state_names(best.problem.k, taken=series.input_names)
     return Result(
         model=model,
-        state_names=names,
+        state_names=state_names(series.names, series.input_names, best.problem.k),
         mdl=best.mdl,
         candidates=tuple(_candidate(_better(pair), best, model) for pair in _by_setting(trials)),
         warnings=tuple(_doubts(series, best, model)),
@@ -58,13 +56,6 @@ def _by_setting(trials: Sequence[Trial]) -> list[list[Trial]]:
 
 def _better(pair: Sequence[Trial]) -> Trial:
     return min(pair, key=lambda trial: trial.mdl)
-
-
-def _state_names(k: int, taken: Sequence[str]) -> tuple[str, ...]:
-    prefix = "s"
-    while any(f"{prefix}{i + 1}" in taken for i in range(k)):
-        prefix += "s"
-    return tuple(f"{prefix}{i + 1}" for i in range(k))
 
 
 def _model(trial: Trial, series: Series) -> Model:

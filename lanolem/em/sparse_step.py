@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lanolem.arrays import Bools, Floats
-from lanolem.compiled import kernel, scalar_routine
+from lanolem.common.arrays import Bools, Floats
+from lanolem.compiling.decorators import kernel, scalar_routine
 from lanolem.em import active_set, proximal
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 from lanolem.inference.motion import Dynamics, free_run, workspace
 
 # Enough for a standard deviation within about 3%. The seed is fixed, so that bands repeat.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 from lanolem.inference.ensemble import root, simulate
 from lanolem.inference.kalman import Posterior, Rows, StateSpace
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanolem.arrays import Bools, Floats
+from lanolem.common.arrays import Bools, Floats
 from lanolem.inference import kernels
 from lanolem.inference.measurement import sensors
 from lanolem.inference.motion import Dynamics, workspace
@@ -74,7 +74,7 @@ def _run(
 ) -> Posterior:
     (n, d), k = rows.values.shape, len(space.initial_mean)
     stored = (n if smooth else 0, k, k)
-    record = kernels.Record(
+    passes = kernels.Passes(
         np.empty((n, k)), np.empty((n, k)), np.empty(stored), np.zeros(stored), np.zeros(n, bool)
     )
     mean, moved, anchor = np.zeros((3, k))
@@ -88,13 +88,13 @@ def _run(
         workspace(space.dynamics, rows.inputs.shape[1]),
         sensors(space.loadings, space.offset, space.noise_cov),
         belief,
-        record,
+        passes,
         *rows,
         np.empty((0, k)) if path is None else path,
         bounded,
         bounded and space.dynamics.is_flow,
     )
     if smooth:
-        kernels.backward(record, factor)
-    predicted, means, covs, gains, restarted = record
+        kernels.backward(passes, factor)
+    predicted, means, covs, gains, restarted = passes
     return Posterior(predicted, means, covs, gains, log_likelihood, path_cost, restarted)

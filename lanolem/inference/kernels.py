@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanolem.arrays import Bools, Floats
-from lanolem.compiled import kernel, scalar_kernel, scalar_routine
+from lanolem.common.arrays import Bools, Floats
+from lanolem.compiling.decorators import kernel, scalar_kernel, scalar_routine
 from lanolem.inference.measurement import PIVOT_FLOOR, Sensors, condition, read_row
 from lanolem.inference.motion import Dynamics, Workspace, add_symmetric, advance, multiply
 
@@ -41,7 +41,7 @@ class Belief(NamedTuple):
     factor: Floats
 
 
-class Record(NamedTuple):
+class Passes(NamedTuple):
     """What the passes store for each row. `covs` and `gains` are empty unless smoothing."""
 
     predicted: Floats
@@ -81,9 +81,9 @@ def _squared_distance(cov: Floats, deviation: Floats, factor: Floats) -> float:
 
 
 @scalar_routine
-def _store_gain(belief: Belief, record: Record, row: int) -> None:
+def _store_gain(belief: Belief, passes: Passes, row: int) -> None:
     """The smoother's gain J = P Fᵀ P̂⁻¹, and P − J P̂ Jᵀ, both by way of W = P Fᵀ L⁻ᵀ."""
-    factor, gains, covs = belief.factor, record.gains, record.covs
+    factor, gains, covs = belief.factor, passes.gains, passes.covs
     k = len(factor)
     _cholesky(belief.cov, factor)
     for i in range(k):
@@ -140,7 +140,7 @@ def forward(
     work: Workspace,
     sensors: Sensors,
     belief: Belief,
-    record: Record,
+    passes: Passes,
     values: Floats,
     intervals: Floats,
     inputs: Floats,
@@ -157,7 +157,7 @@ def forward(
     """
     mean, cov, moved = belief.mean, belief.cov, belief.moved
     k, d = len(mean), values.shape[1]
-    smoothing, has_path = len(record.covs) > 0, len(path) > 0
+    smoothing, has_path = len(passes.covs) > 0, len(path) > 0
     linearise = k > 0  # Always True. A literal would compile the integrator a second time.
     alarm_level = 2 * np.log(d * _ROWS_PER_FALSE_ALARM) * (1 - _MEMORY) / (1 + _MEMORY)
     deviance, determinant, cost, slack = 0.0, 1.0, 0.0, 0.0
@@ -176,7 +176,7 @@ def forward(
             if has_path:
                 for i in range(k):
                     for j in range(k):
-                        shift = record.means[row - 1, j] - path[row - 1, j]
+                        shift = passes.means[row - 1, j] - path[row - 1, j]
                         mean[i] += work.transition[i, j] * shift
                     moved[i] -= path[row, i]
                 cost += _squared_distance(work.noise, moved, belief.factor)
@@ -186,9 +186,9 @@ def forward(
                 cov[i, i] *= 1 + _JITTER
             adrift = adrift or not _is_plausible(belief, dynamics.scale, bounded, in_gap)
             if smoothing and not adrift:
-                _store_gain(belief, record, row - 1)
+                _store_gain(belief, passes, row - 1)
         if starts_run or adrift:
-            adrift = record.restarted[row] = not starts_run
+            adrift = passes.restarted[row] = not starts_run
             for i in range(k):
                 mean[i] = belief.anchor[i] = belief.initial_mean[i]
                 moved[i] = path[row, i] - mean[i] if has_path else 0.0
@@ -199,7 +199,7 @@ def forward(
             if has_path:
                 cost += _squared_distance(cov, moved, belief.factor)
         for i in range(k):
-            record.predicted[row, i] = mean[i]
+            passes.predicted[row, i] = mean[i]
 
         measured = read_row(sensors, values, row)
         adrift = adrift and not measured
@@ -226,19 +226,19 @@ def forward(
                     residual -= sensors.rows[cell, i] * path[row, i]
                 cost += residual**2 / sensors.variances[cell]
         for i in range(k):
-            record.means[row, i] = mean[i]
+            passes.means[row, i] = mean[i]
             if measured:
                 belief.anchor[i] = mean[i]
             if smoothing:
                 for j in range(k):
-                    record.covs[row, i, j] = cov[i, j]
+                    passes.covs[row, i, j] = cov[i, j]
     return -(deviance + np.log(determinant)) / 2, cost
 
 
 @kernel
-def backward(record: Record, product: Floats) -> None:
+def backward(passes: Passes, product: Floats) -> None:
     """The Rauch-Tung-Striebel pass, in place. The gain is 0 where a run ends."""
-    predicted, means, covs, gains, _ = record
+    predicted, means, covs, gains, _ = passes
     k = len(product)
     for row in range(len(means) - 2, -1, -1):
         # m ← m + J (m⁺ − m̂⁺) and P ← (P − J P̂ Jᵀ) + J P⁺ Jᵀ: a sum of two positive matrices.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanolem.arrays import Bools, Floats
-from lanolem.compiled import kernel, scalar_routine
+from lanolem.common.arrays import Bools, Floats
+from lanolem.compiling.decorators import kernel, scalar_routine
 
 # A pivot below this share of its diagonal entry is rounding error.
 PIVOT_FLOOR = 1e-14

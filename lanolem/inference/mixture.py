@@ -7,7 +7,7 @@ depends on the system. A few filters run side by side, and their recent errors w
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 from lanolem.inference.kalman import Rows, StateSpace, kalman_filter
 
 # Extra process noise per step, as shares of the measurement noise. A share q gives the filter a

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanolem.arrays import Floats
-from lanolem.compiled import scalar_kernel, scalar_routine
-from lanolem.polynomial import SparseSystem
+from lanolem.common.arrays import Floats
+from lanolem.compiling.decorators import scalar_kernel, scalar_routine
+from lanolem.formulas.polynomial import SparseSystem
 
 # Largest sub-step × fastest rate. The state's error control is blind near a fixed point, and
 # this keeps the Jacobian accurate and stable there.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lanolem import limits
+from lanolem.data import limits
+from lanolem.data.series import Series, as_series
 from lanolem.errors import InputError
 from lanolem.io.options import ReadOptions, counted, quoted
 from lanolem.io.table import Table, load_table
-from lanolem.series import Series, as_series
 
 _Frames = pd.DataFrame | list[pd.DataFrame]
 # A column of plain numbers under one of these names counts in that unit.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lanolem.arrays import Ints
+from lanolem.common.arrays import Ints
+from lanolem.data.limits import MAX_ROWS
 from lanolem.errors import InputError
-from lanolem.limits import MAX_ROWS
 
 # A file may hold more columns than a fit takes, since --columns picks among them.
 MAX_COLUMNS = 5_000

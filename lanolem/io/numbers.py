@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 from lanolem.io.grid import Cells, Grid
 from lanolem.io.options import ReadOptions, counted
 

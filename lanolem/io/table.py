@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from lanolem.arrays import Bools, Floats, Ints
+from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.errors import InputError
 from lanolem.io.grid import Grid
 from lanolem.io.layout import is_time_name

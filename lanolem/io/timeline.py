@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lanolem.arrays import Floats, Ints
+from lanolem.common.arrays import Floats, Ints
 from lanolem.errors import InputError
 from lanolem.io.dates import in_zone, is_clock, is_date, month_number, read_clock, read_dates
 from lanolem.io.grid import Grid

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lanolem.arrays import Floats, Ints
+from lanolem.common.arrays import Floats, Ints
+from lanolem.common.progress import progress
 from lanolem.errors import InputError
 from lanolem.io.dates import clock_text
 from lanolem.io.numbers import is_missing, is_number
 from lanolem.io.options import free_name
-from lanolem.progress import progress
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _TIME_DIGITS = 12  # a step is known to 13

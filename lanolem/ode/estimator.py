@@ -9,21 +9,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from lanolem import limits
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
+from lanolem.common.progress import progress
+from lanolem.data import limits
+from lanolem.data.names import state_names
+from lanolem.data.series import Series
 from lanolem.errors import InputError
-from lanolem.estimator import Estimator
-from lanolem.knowledge import Knowledge, parse_knowledge
-from lanolem.ode import export
-from lanolem.ode.diagnostics import Diagnosis
-from lanolem.ode.preparation import prepare
-from lanolem.ode.search import Runner
-from lanolem.ode.selection import Selection, search_terms, select
-from lanolem.ode.states import States, state_names
-from lanolem.progress import progress
-from lanolem.result import Candidate, Result
-from lanolem.series import Series
-from lanolem.settings import check_count, check_degrees, check_jobs
+from lanolem.formulas.knowledge import Knowledge, parse_knowledge
+from lanolem.model.estimator import Estimator
+from lanolem.model.result import Candidate, Result
+from lanolem.model.settings import check_count, check_degrees, check_jobs
+from lanolem.ode.checks.diagnosis import Diagnosis
+from lanolem.ode.fit.preparation import prepare
+from lanolem.ode.search import outcome
+from lanolem.ode.search.descent import Runner
+from lanolem.ode.search.selection import Selection, search_terms, select
+from lanolem.ode.search.states import States
 
 _HIGHEST_DEGREE = 4
 _HIGHEST_WITH_HIDDEN = 3  # quartic terms let a hidden state mimic almost anything
@@ -84,8 +85,8 @@ class LaNoLemODE(Estimator):
 
         winner = int(np.argmin(bits))
         selection = found[winner]
-        model = export.as_model(selection, series.step)
-        mdl = export.description_length(selection)
+        model = outcome.as_model(selection, series.step)
+        mdl = outcome.description_length(selection)
         others = tuple(
             Candidate(mdl + extra, other.fit.size, {"n_states": float(k)})
             for k, other, extra in zip(counts, found, bits - bits[winner], strict=False)
@@ -97,8 +98,8 @@ class LaNoLemODE(Estimator):
             model=model,
             state_names=names,
             mdl=mdl,
-            candidates=export.candidates(selection, mdl) + others,
-            evidence=export.evidence_bits(selection),
+            candidates=outcome.candidates(selection, mdl) + others,
+            evidence=outcome.evidence_bits(selection),
             warnings=diagnosis.warnings(),
             notes=tuple(diagnosis.notes()),
         )
@@ -141,8 +142,8 @@ class LaNoLemODE(Estimator):
 
 def _compared(found: list[Selection]) -> Floats:
     """The bits of each number of states, with cells weighted as the best of them requires."""
-    weight = min(found, key=export.description_length).problem.weight
-    return np.array([export.description_length(selection, weight) for selection in found])
+    weight = min(found, key=outcome.description_length).problem.weight
+    return np.array([outcome.description_length(selection, weight) for selection in found])
 
 
 @contextmanager

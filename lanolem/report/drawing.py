@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import SymLogNorm
 
-from lanolem.arrays import Floats, Ints
-from lanolem.clock import Clock
-from lanolem.equations import format_number
-from lanolem.estimator import Estimator
-from lanolem.model import Estimate
-from lanolem.polynomial import evaluate
+from lanolem.common.arrays import Floats, Ints
+from lanolem.data.clock import Clock
+from lanolem.data.series import Series
+from lanolem.formulas.polynomial import evaluate
+from lanolem.formulas.printing import format_number
+from lanolem.model.estimator import Estimator
+from lanolem.model.state_space import Estimate
 from lanolem.report.view import View, short_names
-from lanolem.series import Series
 
 # Told apart with any common form of colour blindness.
 COLOURS = ("#1f63b5", "#d1570f", "#12876a", "#a8428f", "#b08a00", "#3d9fd6", "#6b4fbb", "#555555")

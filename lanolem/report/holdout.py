@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lanolem.arrays import Bools, Floats
+from lanolem.common.arrays import Bools, Floats
+from lanolem.data.series import Series
 from lanolem.errors import FitWarning, InputError
-from lanolem.estimator import Estimator
 from lanolem.io.dataset import Dataset
-from lanolem.series import Series
+from lanolem.model.estimator import Estimator
 
 _HELD_OUT_SHARE = 0.2
 _FEWEST_HELD_OUT = 3

@@ -11,11 +11,12 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from lanolem import __version__, equations
+from lanolem import __version__
+from lanolem.common.atomic import atomic_path
 from lanolem.errors import FitWarning
-from lanolem.estimator import Estimator
-from lanolem.io.atomic import atomic_path
+from lanolem.formulas import printing
 from lanolem.io.dataset import Dataset
+from lanolem.model.estimator import Estimator
 from lanolem.report import drawing
 from lanolem.report.holdout import HeldOut
 from lanolem.report.images import Image, render, report_style
@@ -102,7 +103,7 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         has_intervals=model.rate_cov is not None,
         full_names=[pair for pair in zip(names, variables, strict=True) if pair[0] != pair[1]],
         unmeasured=unmeasured,
-        latex=equations.as_latex(model.rates, model.powers, variables, precision=6),
+        latex=printing.as_latex(model.rates, model.powers, variables, precision=6),
         held_out=held_out,
         verdict=judge(held_out) if isinstance(held_out, HeldOut) else None,
         residuals=_residual_rows(view),

@@ -5,9 +5,9 @@ from itertools import compress
 
 import numpy as np
 
-from lanolem.arrays import Floats
-from lanolem.equations import format_number
-from lanolem.estimator import Estimator
+from lanolem.common.arrays import Floats
+from lanolem.formulas.printing import format_number
+from lanolem.model.estimator import Estimator
 from lanolem.report.drawing import term_labels
 
 _RIVALS = 6

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lanolem.arrays import Floats, Ints
-from lanolem.estimator import Estimator
+from lanolem.common.arrays import Floats, Ints
+from lanolem.data.series import Series
 from lanolem.io.options import split_unit
-from lanolem.model import Estimate, Model
-from lanolem.series import Series
+from lanolem.model.estimator import Estimator
+from lanolem.model.state_space import Estimate, Model
 
 _MOST_CURVE_ROWS = 20_000  # on a longer record, a gap is too narrow to show its curve
 _SETTLING_ROWS = 2  # a run's first predictions come from the prior, not from the equations

@@ -6,9 +6,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from lanolem.errors import InputError
-from lanolem.study.baselines import miosr, ssr, stlsq, weak
-from lanolem.study.baselines.best_subsets import best_subsets
-from lanolem.study.baselines.regression import ALPHAS, complete_runs, differentiate
+from lanolem.study.methods.baselines import miosr, ssr, stlsq, weak
+from lanolem.study.methods.baselines.best_subsets import best_subsets
+from lanolem.study.methods.baselines.regression import ALPHAS, complete_runs, differentiate
 
 TIMES = 0.05 * np.arange(500)
 # x' = y, y' = −x + y − x²y + u, over 1, x, y, u, x², ...

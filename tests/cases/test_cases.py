@@ -18,7 +18,7 @@ from lanolem.study.cases import delays, hidden, linear, methods
 from lanolem.study.cases.catalog import three_dimensional
 from lanolem.study.cases.real import main_cycle, read_trends
 from lanolem.study.cases.trials import gap_trial, hidden_trial, run_trial, scored_row
-from lanolem.study.generate import generate
+from lanolem.study.data.generate import generate
 
 ROOT = Path(__file__).parents[2]
 PHASE = 2 * np.pi * np.arange(260) / 25

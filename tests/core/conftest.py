@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from lanolem.model import Model
-from lanolem.polynomial import monomial_powers
+from lanolem.formulas.polynomial import monomial_powers
+from lanolem.model.state_space import Model
 
 # Columns: 1, x, y, z, x², xy, xz, y², yz, z². Then a start on the attractor, and the step.
 SYSTEMS = {

@@ -8,11 +8,12 @@ from importlib import import_module
 
 import pytest
 
-from lanolem import kernel_cache, progress
-from lanolem.io.atomic import atomic_path
+from lanolem.common import progress
+from lanolem.common.atomic import atomic_path
+from lanolem.compiling import cache as kernel_cache
 
 CALLER = """
-from lanolem.compiled import kernel
+from lanolem.compiling.decorators import kernel
 from cached_callee import scaled
 
 @kernel
@@ -20,7 +21,7 @@ def total(x):
     return scaled(x) + 1
 """
 CALLEE = """
-from lanolem.compiled import inline
+from lanolem.compiling.decorators import inline
 
 FACTOR = {factor}
 

@@ -8,9 +8,9 @@ from pykalman import KalmanFilter
 from scipy.linalg import expm
 from scipy.stats import multivariate_normal
 
+from lanolem.data.series import as_series
+from lanolem.formulas.polynomial import evaluate, monomial_powers
 from lanolem.inference.kalman import Rows, kalman_filter, kalman_smoother
-from lanolem.polynomial import evaluate, monomial_powers
-from lanolem.series import as_series
 
 
 def positive(random, size):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from lanolem import InputError
-from lanolem.equations import as_text, term_names
-from lanolem.knowledge import parse_knowledge
-from lanolem.polynomial import monomial_powers
+from lanolem.formulas.knowledge import parse_knowledge
+from lanolem.formulas.polynomial import monomial_powers
+from lanolem.formulas.printing import as_text, term_names
 
 
 def parse(*statements, states=("x", "v"), inputs=("u",), degree=2):

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lanolem.model import LastState
-from lanolem.polynomial import monomial_powers
-from lanolem.series import as_series
+from lanolem.data.series import as_series
+from lanolem.formulas.polynomial import monomial_powers
+from lanolem.model.state_space import LastState
 
 
 def start_at(mean, cov, inputs=()):

@@ -10,12 +10,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from lanolem import InputError, LaNoLem, LaNoLemODE, load
-from lanolem.clock import Clock
-from lanolem.estimator import Fit
-from lanolem.model import LastState, Model
-from lanolem.polynomial import monomial_powers
-from lanolem.result import Candidate, Result
-from lanolem.series import Layout
+from lanolem.data.clock import Clock
+from lanolem.data.series import Layout
+from lanolem.formulas.polynomial import monomial_powers
+from lanolem.model.result import Candidate, Fitted, Result
+from lanolem.model.state_space import LastState, Model
 
 KEPT = Path(__file__).parents[1] / "released" / "data"
 CLOCKS = [
@@ -57,7 +56,7 @@ def estimators(draw):
     kind, options = draw(st.sampled_from(settings))
     estimator = kind(**options)
     last_state = LastState(draw(finite), numbers(k), numbers(k, k), numbers(m))
-    estimator._fitted = Fit(result, layout, last_state)
+    estimator._fitted = Fitted(result, layout, last_state)
     return estimator
 
 

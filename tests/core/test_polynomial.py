@@ -3,8 +3,15 @@ import pytest
 import sympy
 from sklearn.preprocessing import PolynomialFeatures
 
-from lanolem.equations import as_latex, as_sympy, as_text, format_number, latex_name, term_names
-from lanolem.polynomial import evaluate, monomial_powers
+from lanolem.formulas.polynomial import evaluate, monomial_powers
+from lanolem.formulas.printing import (
+    as_latex,
+    as_sympy,
+    as_text,
+    format_number,
+    latex_name,
+    term_names,
+)
 
 POWERS = monomial_powers(2, 2)
 RATES = np.array([[0.5, 0, -10, 0, 1.2e-7, 0], [0, 0, 0, 0, 0, 0]])

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lanolem import InputError, limits
-from lanolem.series import as_series
+from lanolem import InputError
+from lanolem.data import limits
+from lanolem.data.series import as_series
 
 X = np.random.default_rng(0).normal(size=(12, 2))
 FRAME = pd.DataFrame(X, columns=["hare", "lynx"])

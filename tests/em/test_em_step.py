@@ -8,14 +8,14 @@ from pykalman import KalmanFilter
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
+from lanolem.data.series import as_series
 from lanolem.em import iteration
 from lanolem.em.iteration import Block
 from lanolem.em.lanes import LANES
 from lanolem.em.problem import pose
 from lanolem.em.records import Parameters
 from lanolem.em.sparse_step import by_active_set
-from lanolem.polynomial import evaluate, monomial_powers
-from lanolem.series import as_series
+from lanolem.formulas.polynomial import evaluate, monomial_powers
 
 LANE = 5
 

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from lanolem import FitError, FitWarning, InputError, LaNoLem
+from lanolem.data.series import as_series
 from lanolem.em import fit_penalties
 from lanolem.em.iteration import Block, Rules, Trial, iterate
 from lanolem.em.problem import pose
 from lanolem.em.sparse_step import by_active_set
-from lanolem.series import as_series
 
 STEP = 0.1
 SMALL = {"degree": (3, 5), "l1": (0, 10, 50, 100, 500), "l2": (0, 100), "max_iter": 60}

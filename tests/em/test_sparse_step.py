@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lanolem.em import active_set, proximal
-from lanolem.polynomial import evaluate, monomial_powers
+from lanolem.formulas.polynomial import evaluate, monomial_powers
 
 PENALTIES = list(product([0.0, 1.0, 50.0, 500.0], [0.0, 10.0]))
 

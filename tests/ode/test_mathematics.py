@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lanolem.knowledge import parse_knowledge
-from lanolem.ode import elimination, subsets
-from lanolem.ode.collocation import pull_back
-from lanolem.ode.preparation import prepare
-from lanolem.ode.regression import linearised, regress
-from lanolem.ode.states import States
-from lanolem.series import as_series
+from lanolem.data.series import as_series
+from lanolem.formulas.knowledge import parse_knowledge
+from lanolem.ode.fit import elimination
+from lanolem.ode.fit.collocation import pull_back
+from lanolem.ode.fit.preparation import prepare
+from lanolem.ode.fit.regression import linearised, regress
+from lanolem.ode.search import subsets
+from lanolem.ode.search.states import States
 
 
 def posed(values, times, inputs=None):

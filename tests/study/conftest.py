@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lanolem.study.runs import COLUMNS, NOTES
-from lanolem.study.tracking import QUIET_MLFLOW
+from lanolem.study.scoring.runs import COLUMNS, NOTES
+from lanolem.study.tracking.experiment import QUIET_MLFLOW
 
 os.environ.update(QUIET_MLFLOW)
 

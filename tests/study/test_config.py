@@ -9,8 +9,8 @@ from packaging.utils import canonicalize_name
 
 import lanolem
 from lanolem.errors import InputError
-from lanolem.study.catalog import METHODS
-from lanolem.study.config import check_config
+from lanolem.study.jobs.config import check_config
+from lanolem.study.methods.catalog import METHODS
 
 
 @pytest.fixture
@@ -65,7 +65,7 @@ def test_the_schema_offers_the_catalog_and_only_real_settings(load):
     assert set(keys["systems"]["items"]["enum"]) >= set(load("config/config.yaml")["systems"])
     estimators = {"lanolem": lanolem.LaNoLem, "lanolem_ode": lanolem.LaNoLemODE}
     for name, schema in keys["settings"]["properties"].items():
-        fit = estimators.get(name) or import_module(f"lanolem.study.baselines.{name}").fit
+        fit = estimators.get(name) or import_module(f"lanolem.study.methods.baselines.{name}").fit
         assert schema["properties"].keys() <= inspect.signature(fit).parameters.keys()
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from lanolem.study.catalog import METHODS
-from lanolem.study.fingerprint import fingerprint, reachable
+from lanolem.study.jobs.fingerprint import fingerprint, reachable
+from lanolem.study.methods.catalog import METHODS
 
 SOURCES = {
     "__init__.py": "",
@@ -75,14 +75,16 @@ def test_only_code_that_the_entry_reaches_counts(tmp_path, old, new, stale):
 
 def test_an_entry_that_does_not_exist_is_an_error():
     with pytest.raises(LookupError, match="no_such_fitter"):
-        fingerprint("lanolem.study.fitters.no_such_fitter")
+        fingerprint("lanolem.study.methods.fitters.no_such_fitter")
 
 
 def test_each_fitter_depends_on_its_own_method_and_on_no_plot_reader_or_command():
     own = {"lanolem": "lanolem.em", "lanolem_ode": "lanolem.ode", "oracle": "lanolem.ode"}
-    homes = {m.fitter: f"lanolem.study.baselines.{m.fitter}" for m in METHODS.values()} | own
+    homes = {
+        m.fitter: f"lanolem.study.methods.baselines.{m.fitter}" for m in METHODS.values()
+    } | own
     for fitter, home in homes.items():
-        modules = {module for module, _ in reachable([f"lanolem.study.fitters.{fitter}"])}
+        modules = {module for module, _ in reachable([f"lanolem.study.methods.fitters.{fitter}"])}
         others = [other for other in homes.values() if other != home]
         others += ["lanolem.io", "lanolem.report", "lanolem.plots", "lanolem.cli", "matplotlib"]
         assert "numpy" in modules

@@ -4,9 +4,9 @@ import pytest
 import yaml
 from scipy.integrate import solve_ivp
 
-from lanolem.study.dataset import data_hash, read_dataset, write_dataset
-from lanolem.study.generate import generate
-from lanolem.study.systems import load_system
+from lanolem.study.data.dataset import data_hash, read_dataset, write_dataset
+from lanolem.study.data.generate import generate
+from lanolem.study.data.systems import load_system
 
 
 def test_true_coefficients_reproduce_the_right_hand_side_of_all_71_systems(root):

@@ -6,8 +6,8 @@ import numba
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
-from lanolem.study.fits import practice_data, read_fits, run_fitter, write_fits
-from lanolem.study.isolation import call_isolated
+from lanolem.study.methods.fits import practice_data, read_fits, run_fitter, write_fits
+from lanolem.study.methods.isolation import call_isolated
 
 
 def test_a_value_and_an_error_come_back():

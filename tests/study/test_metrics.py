@@ -3,11 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lanolem.series import as_series
-from lanolem.study.dataset import Dataset
-from lanolem.study.evaluation import evaluate_fits
-from lanolem.study.fits import practice_data
-from lanolem.study.metrics import compare_equations, predict, predict_by_common_filter, score
+from lanolem.data.series import as_series
+from lanolem.study.data.dataset import Dataset
+from lanolem.study.methods.fits import practice_data
+from lanolem.study.scoring.evaluation import evaluate_fits
+from lanolem.study.scoring.metrics import (
+    compare_equations,
+    predict,
+    predict_by_common_filter,
+    score,
+)
 
 DECAY = {"powers": np.array([[0], [1]]), "rates": np.array([[0.0, -0.5]])}
 

@@ -7,8 +7,8 @@ import pytest
 import yaml
 
 from lanolem.errors import InputError
-from lanolem.study.publish import publish, with_tables, write_published_tables
-from lanolem.study.runs import KEYS, read_runs, write_runs
+from lanolem.study.jobs.publish import publish, with_tables, write_published_tables
+from lanolem.study.scoring.runs import KEYS, read_runs, write_runs
 
 
 @pytest.fixture

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lanolem.study import ranks, tables
-from lanolem.study.figures import critical_differences, error_by_noise
-from lanolem.study.formats import Table, number, to_latex, to_markdown
-from lanolem.study.runs import read_runs, write_runs
+from lanolem.study.scoring import ranks, tables
+from lanolem.study.scoring.figures import critical_differences, error_by_noise
+from lanolem.study.scoring.formats import ResultTable, number, to_latex, to_markdown
+from lanolem.study.scoring.runs import read_runs, write_runs
 
 FAILED = np.nan
 ERRORS = {
@@ -68,7 +68,7 @@ def test_figures_show_the_medians_and_the_ranks(make_runs):
 
 def test_names_stay_text_in_markdown_and_latex():
     cells = pd.DataFrame({"a_b": ["x|y *z* <b> 5% \\ x^2"]})
-    table = Table("50%", cells, cells)
+    table = ResultTable("50%", cells, cells)
     assert r"| x\|y \*z\* \<b> 5% \\ x^2 |" in to_markdown(table)
     latex = to_latex(table)
     assert r"a\_b \\" in latex

@@ -6,8 +6,9 @@ import mlflow
 import numpy as np
 import pytest
 
-from lanolem.study import stores, tracking
-from lanolem.study.tracking import sync, tracked_runs
+from lanolem.study.tracking import experiment as tracking
+from lanolem.study.tracking import stores
+from lanolem.study.tracking.experiment import sync, tracked_runs
 
 
 @pytest.fixture(scope="module")

@@ -16,9 +16,9 @@ import pytest
 import yaml
 from scipy.integrate import solve_ivp
 
-from lanolem.study.catalog import METHODS
-from lanolem.study.cost import job_costs, stage_costs
-from lanolem.study.runs import read_runs
+from lanolem.study.jobs.cost import job_costs, stage_costs
+from lanolem.study.methods.catalog import METHODS
+from lanolem.study.scoring.runs import read_runs
 
 SPRING = {"path": "spring.csv", "inputs": ["force"], "states": 2, "degree": 1, "known": ["x' = v"]}
 TINY = {
@@ -163,7 +163,7 @@ def test_only_what_is_new_or_changed_is_computed(study):
 
 
 def test_a_change_to_a_plot_refits_nothing(study):
-    with study.edited("lanolem/study/figures.py", '"Noise level"', '"Noise"'):
+    with study.edited("lanolem/study/scoring/figures.py", '"Noise level"', '"Noise"'):
         assert study.planned() == {"figures"}
 
 

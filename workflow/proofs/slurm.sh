@@ -130,7 +130,7 @@ import sys
 
 from pandas.testing import assert_frame_equal
 
-from lanolem.study.runs import read_runs
+from lanolem.study.scoring.runs import read_runs
 
 local, slurm = (read_runs(f"{sys.argv[1]}/{name}/runs.csv") for name in ("local", "slurm"))
 aside = ["fit_seconds", "commit"]

@@ -16,8 +16,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from lanolem.study.runs import read_runs, write_runs
-from lanolem.study.tracking import QUIET_MLFLOW, tracked_runs
+from lanolem.study.scoring.runs import read_runs, write_runs
+from lanolem.study.tracking.experiment import QUIET_MLFLOW, tracked_runs
 
 ROOT = Path(__file__).parents[2]
 HOST, EXPERIMENT = "127.0.0.1", "proof"

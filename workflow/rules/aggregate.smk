@@ -18,7 +18,7 @@ rule collect:
         ENVIRONMENT
     params:
         methods=json.dumps(config["methods"]),
-        code=lambda wildcards: code_of("runs.collect_runs", "runs.write_runs"),
+        code=lambda wildcards: code_of("scoring.runs.collect_runs", "scoring.runs.write_runs"),
     shell:
         "launch collect {params.methods:q} {output:q} {input:q} &> {log:q}"
 
@@ -34,7 +34,7 @@ rule tables:
     conda:
         ENVIRONMENT
     params:
-        code=lambda wildcards: code_of("tables.write_tables"),
+        code=lambda wildcards: code_of("scoring.tables.write_tables"),
     shell:
         "launch tables {input:q} {output:q} &> {log:q}"
 
@@ -50,7 +50,7 @@ rule figures:
     conda:
         ENVIRONMENT
     params:
-        code=lambda wildcards: code_of("figures.write_figures"),
+        code=lambda wildcards: code_of("scoring.figures.write_figures"),
     shell:
         "launch figures {input:q} {output:q} &> {log:q}"
 
@@ -68,7 +68,7 @@ rule log_runs:
     params:
         uri=config["mlflow"]["tracking_uri"],
         experiment=config["mlflow"]["experiment"],
-        code=lambda wildcards: code_of("tracking.tracked_runs"),
+        code=lambda wildcards: code_of("tracking.experiment.tracked_runs"),
     shell:
         "launch log_runs {params.uri:q} {params.experiment:q} {input:q} &> {log:q}"
 

@@ -12,10 +12,11 @@ ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT))
 
 from lanolem.errors import InputError
-from lanolem.study import scheduling, session
-from lanolem.study.catalog import FILE, METHODS, ORACLE
-from lanolem.study.config import check_config
-from lanolem.study.fingerprint import fingerprint
+from lanolem.study.jobs import scheduling
+from lanolem.study.tracking import session
+from lanolem.study.methods.catalog import FILE, METHODS, ORACLE
+from lanolem.study.jobs.config import check_config
+from lanolem.study.jobs.fingerprint import fingerprint
 
 try:
     check_config(config, ROOT / "config/schema.yaml")
@@ -141,15 +142,15 @@ def fit_settings(wildcards):
 
 
 def fit_code(fitter):
-    truth = ["fitters.true_structure"] if fitter == ORACLE else []
+    truth = ["methods.fitters.true_structure"] if fitter == ORACLE else []
     # An estimator ends its fit by finding where a forecast would begin. No metric uses that.
-    return code_of(f"fitters.{fitter}", *truth, without=("last_state",))
+    return code_of(f"methods.fitters.{fitter}", *truth, without=("last_state",))
 
 
 @cache
 def report_code():
     return fingerprint(
-        "lanolem.cli.main", "lanolem.cli.fit", "lanolem.study.files.command_options"
+        "lanolem.cli.main", "lanolem.cli.fit", "lanolem.study.data.files.command_options"
     )
 
 

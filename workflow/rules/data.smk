@@ -13,7 +13,7 @@ rule generate:
         runtime=per_attempt(1),
     params:
         recipe=data_recipe,
-        code=lambda wildcards: code_of("generate.generate"),
+        code=lambda wildcards: code_of("data.generate.generate"),
     shell:
         "launch generate:data {params.recipe:q} {output:q} &> {log:q}"
 
@@ -33,6 +33,6 @@ rule read_file:
         runtime=per_attempt(5),
     params:
         options=reading_options,
-        code=lambda wildcards: code_of("files.read_file"),
+        code=lambda wildcards: code_of("data.files.read_file"),
     shell:
         "launch read_file {params.options:q} {output:q} &> {log:q}"

@@ -16,6 +16,6 @@ rule evaluate:
         runtime=per_attempt(1),
     params:
         key=lambda wildcards: json.dumps(case_key(wildcards.case)),
-        code=lambda wildcards: code_of("evaluation.evaluate_fits"),
+        code=lambda wildcards: code_of("scoring.evaluation.evaluate_fits"),
     shell:
         "launch evaluate:scores {params.key:q} {output:q} {input:q} &> {log:q}"

@@ -5,8 +5,8 @@ import os
 
 from lanolem.study.cases import methods
 from lanolem.study.cases.trials import gap_trial, hidden_trial, run_trial
-from lanolem.study.dataset import read_dataset
-from lanolem.study.fits import practice_data, write_fits
+from lanolem.study.data.dataset import read_dataset
+from lanolem.study.methods.fits import practice_data, write_fits
 
 
 def warm_up(function: str) -> None:

@@ -1,7 +1,7 @@
 """Log the runs of a case study to MLflow."""
 
 from lanolem.study.cases.outputs import tracked_runs
-from lanolem.study.tracking import sync
+from lanolem.study.tracking.experiment import sync
 
 
 def main(uri: str, experiment: str, runs: str) -> None:

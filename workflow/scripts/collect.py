@@ -2,7 +2,7 @@
 
 import json
 
-from lanolem.study.runs import collect_runs, write_runs
+from lanolem.study.scoring.runs import collect_runs, write_runs
 
 
 def main(methods: str, output: str, *score_files: str) -> None:

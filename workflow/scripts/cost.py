@@ -1,7 +1,7 @@
 """Print what a study has cost so far."""
 
-from lanolem.study.cost import cost_table, stage_costs
-from lanolem.study.formats import to_markdown
+from lanolem.study.jobs.cost import cost_table, stage_costs
+from lanolem.study.scoring.formats import to_markdown
 
 
 def main(*log_folders: str) -> None:

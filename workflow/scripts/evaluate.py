@@ -2,11 +2,11 @@
 
 import json
 
-from lanolem.io.atomic import atomic_path
-from lanolem.study.dataset import read_dataset
-from lanolem.study.evaluation import evaluate_fits
-from lanolem.study.fits import practice_data, read_fits
-from lanolem.study.metrics import score
+from lanolem.common.atomic import atomic_path
+from lanolem.study.data.dataset import read_dataset
+from lanolem.study.methods.fits import practice_data, read_fits
+from lanolem.study.scoring.evaluation import evaluate_fits
+from lanolem.study.scoring.metrics import score
 
 
 def warm_up(_: str) -> None:

@@ -1,7 +1,7 @@
 """Draw the figures of a study."""
 
-from lanolem.study.figures import write_figures
-from lanolem.study.runs import read_runs
+from lanolem.study.scoring.figures import write_figures
+from lanolem.study.scoring.runs import read_runs
 
 
 def main(runs: str, folder: str) -> None:

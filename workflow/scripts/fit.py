@@ -3,8 +3,8 @@
 import json
 import os
 
-from lanolem.study.dataset import read_dataset
-from lanolem.study.fits import fit_methods, practice_data, run_fitter, write_fits
+from lanolem.study.data.dataset import read_dataset
+from lanolem.study.methods.fits import fit_methods, practice_data, run_fitter, write_fits
 
 
 def warm_up(fitter: str) -> None:

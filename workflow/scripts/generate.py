@@ -2,8 +2,8 @@
 
 import json
 
-from lanolem.study.dataset import write_dataset
-from lanolem.study.generate import generate
+from lanolem.study.data.dataset import write_dataset
+from lanolem.study.data.generate import generate
 
 
 def warm_up(_: str) -> None:

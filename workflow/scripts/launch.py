@@ -1,7 +1,7 @@
 """Run a script of this folder as one job: `launch.py SCRIPT[:VARIANT] ARGUMENT...`.
 
 With a variant, the job goes to the warm worker of that name, which is started on first use. Without
-one, or if no worker answers, it runs in a process of its own. See `lanolem.study.worker`.
+one, or if no worker answers, it runs in a process of its own. See `lanolem.study.jobs.worker`.
 
 This file runs for every job, under `python -S`, so it imports next to nothing.
 """
@@ -58,7 +58,7 @@ def run(listener: str, name: str, *arguments: str) -> None:
     import socket
 
     sys.path.insert(0, os.path.normpath(f"{HERE}/../.."))  # the code that was fingerprinted
-    from lanolem.study import worker
+    from lanolem.study.jobs import worker
 
     stem, _, variant = name.partition(":")
     script = f"{HERE}/{stem}.py"

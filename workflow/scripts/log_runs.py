@@ -1,7 +1,7 @@
 """Log a table of runs to MLflow."""
 
-from lanolem.study.runs import read_runs
-from lanolem.study.tracking import sync, tracked_runs
+from lanolem.study.scoring.runs import read_runs
+from lanolem.study.tracking.experiment import sync, tracked_runs
 
 
 def main(uri: str, experiment: str, runs: str) -> None:

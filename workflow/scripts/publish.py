@@ -1,6 +1,6 @@
 """Gather finished studies into the published file of runs, with a record of how they ran."""
 
-from lanolem.study.publish import publish
+from lanolem.study.jobs.publish import publish
 
 
 def main(folder: str, *studies: str) -> None:

@@ -2,8 +2,8 @@
 
 import json
 
-from lanolem.study.dataset import write_dataset
-from lanolem.study.files import read_file
+from lanolem.study.data.dataset import write_dataset
+from lanolem.study.data.files import read_file
 
 
 def main(entry: str, output: str) -> None:

@@ -1,6 +1,6 @@
 """Rebuild the published tables and figures, and their copies in the docs."""
 
-from lanolem.study.publish import rebuild
+from lanolem.study.jobs.publish import rebuild
 
 
 def main(folder: str, *pages: str) -> None:

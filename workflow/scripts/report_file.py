@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from lanolem.errors import InputError
-from lanolem.study.files import command_options
+from lanolem.study.data.files import command_options
 
 
 def main(settings: str, method: str, folder: str) -> None:

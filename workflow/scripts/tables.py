@@ -1,7 +1,7 @@
 """Write the tables of a study."""
 
-from lanolem.study.runs import read_runs
-from lanolem.study.tables import write_tables
+from lanolem.study.scoring.runs import read_runs
+from lanolem.study.scoring.tables import write_tables
 
 
 def main(runs: str, folder: str) -> None:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import yaml
 
-from lanolem.study.session import SQLITE
-from lanolem.study.tracking import QUIET_MLFLOW
+from lanolem.study.tracking.experiment import QUIET_MLFLOW
+from lanolem.study.tracking.session import SQLITE
 
 HOST = "127.0.0.1"
 

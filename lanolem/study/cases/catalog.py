@@ -6,7 +6,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from lanolem.study.catalog import METHODS, Method
+from lanolem.study.methods.catalog import METHODS, Method
 
 # `methods.gap_linear` and so on fit them.
 GAP_METHODS = {

@@ -10,12 +10,12 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 from lanolem.errors import FitError
-from lanolem.model import Model
-from lanolem.study.baselines import optimizers
-from lanolem.study.baselines.regression import Regression, complete_runs, differentiate
+from lanolem.model.state_space import Model
 from lanolem.study.cases.validation import forecast_error, split
+from lanolem.study.methods.baselines import optimizers
+from lanolem.study.methods.baselines.regression import Regression, complete_runs, differentiate
 
 WINDOWS = (6, 12, 24, 48)
 RANKS = (2, 3, 4, 5)

@@ -9,18 +9,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from lanolem.arrays import Floats, Ints
-from lanolem.polynomial import monomial_powers
+from lanolem.common.arrays import Floats, Ints
+from lanolem.data.series import default_names
+from lanolem.formulas.polynomial import monomial_powers
 from lanolem.report.drawing import term_labels
-from lanolem.series import default_names
 from lanolem.study.cases.catalog import GAP_METHODS
 from lanolem.study.cases.outputs import write_figure
 from lanolem.study.cases.trials import Trial, gap_trial, scored_row
-from lanolem.study.dataset import Dataset, read_dataset
-from lanolem.study.fits import read_fits
-from lanolem.study.fitters import Fit
-from lanolem.study.formats import Table, number, percent, write_table
-from lanolem.study.runs import write_runs
+from lanolem.study.data.dataset import Dataset, read_dataset
+from lanolem.study.methods.fits import read_fits
+from lanolem.study.methods.fitters import Fit
+from lanolem.study.scoring.formats import ResultTable, number, percent, write_table
+from lanolem.study.scoring.runs import write_runs
 
 _GREY = "#b5b5b5"
 
@@ -47,7 +47,7 @@ def write_report(
     write_runs(runs, folder / "runs.csv")
 
 
-def error_table(runs: pd.DataFrame) -> Table:
+def error_table(runs: pd.DataFrame) -> ResultTable:
     """Each method's error at each seed, its mean, and that mean over the linear system's."""
     errors = runs.pivot(index="method", columns="seed", values="error").loc[list(GAP_METHODS)]
     data = errors.add_prefix("seed ").assign(mean=errors.mean(axis=1))
@@ -58,7 +58,9 @@ def error_table(runs: pd.DataFrame) -> Table:
         "Mean squared error inside the gap, against the noise-free values, "
         "as a share of each variable's variance."
     )
-    return Table(caption, data.reset_index(), cells, (data == data.min()).reset_index(drop=True))
+    return ResultTable(
+        caption, data.reset_index(), cells, (data == data.min()).reset_index(drop=True)
+    )
 
 
 def draw(data: Dataset, trial: Trial, fits: Mapping[str, Fit], title: str) -> Figure:

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from lanolem.study.cases.catalog import HIDDEN_METHODS, VARIABLES
 from lanolem.study.cases.outputs import write_figure
 from lanolem.study.cases.trials import hidden_trial, scored_row
-from lanolem.study.dataset import read_dataset
-from lanolem.study.fits import read_fits
-from lanolem.study.formats import Table, number, write_table
-from lanolem.study.runs import write_runs
+from lanolem.study.data.dataset import read_dataset
+from lanolem.study.methods.fits import read_fits
+from lanolem.study.scoring.formats import ResultTable, number, write_table
+from lanolem.study.scoring.runs import write_runs
 
 GOOD = 0.1  # an error below which a forecast follows the curve by eye
 _CASE = ["system", "hidden", "seed"]
@@ -51,7 +51,7 @@ def write_report(
     write_runs(runs, folder / "runs.csv")
 
 
-def summary_table(runs: pd.DataFrame) -> Table:
+def summary_table(runs: pd.DataFrame) -> ResultTable:
     """How often each method wins, is good, and fails."""
     errors = _errors(runs)
     data = pd.DataFrame(
@@ -76,10 +76,10 @@ def summary_table(runs: pd.DataFrame) -> Table:
         }
     )
     caption = f"{len(errors)} cases. The error is the {_ERROR}. A failure ranks last."
-    return Table(caption, data.assign(cases=len(errors)), cells)
+    return ResultTable(caption, data.assign(cases=len(errors)), cells)
 
 
-def case_table(runs: pd.DataFrame) -> Table:
+def case_table(runs: pd.DataFrame) -> ResultTable:
     """Every case's errors, and why any fit failed."""
     errors = _errors(runs)
     failed = runs[runs["status"] != "ok"]
@@ -89,7 +89,9 @@ def case_table(runs: pd.DataFrame) -> Table:
     cells["failures"] = [by_case.get(case, "") for case in errors.index]
     bold = _wins(errors).rename(columns=_LABELS).reset_index(drop=True)
     caption = f"The {_ERROR}."
-    return Table(caption, errors.reset_index(), cells.reset_index().astype(str), bold, len(_CASE))
+    return ResultTable(
+        caption, errors.reset_index(), cells.reset_index().astype(str), bold, len(_CASE)
+    )
 
 
 def draw(runs: pd.DataFrame) -> Figure:

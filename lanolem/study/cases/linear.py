@@ -12,10 +12,10 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
+from lanolem.formulas.polynomial import monomial_powers
 from lanolem.inference.kalman import Posterior, Rows, kalman_filter, kalman_smoother
-from lanolem.model import Model
-from lanolem.polynomial import monomial_powers
+from lanolem.model.state_space import Model
 from lanolem.study.cases.validation import forecast_error, split
 
 ORDERS = (2, 3, 4, 6, 8, 12)

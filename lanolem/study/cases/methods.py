@@ -6,11 +6,11 @@ stale with nothing else.
 
 from typing import TYPE_CHECKING
 
-from lanolem.arrays import Floats
-from lanolem.study.fitters import Fit
+from lanolem.common.arrays import Floats
+from lanolem.study.methods.fitters import Fit
 
 if TYPE_CHECKING:
-    from lanolem.estimator import Estimator
+    from lanolem.model.estimator import Estimator
 
 
 def gap_lanolem_ode(values: Floats, step: float) -> Fit:

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lanolem.io.atomic import atomic_path
-from lanolem.study.tracking import TrackedRun
+from lanolem.common.atomic import atomic_path
+from lanolem.study.tracking.experiment import TrackedRun
 
 _KEYS = ("system", "noise", "seed", "hidden", "method")
 _METRICS = ("error", "mdl", "n_terms", "cycle", "fit_seconds")

@@ -14,17 +14,17 @@ from matplotlib.figure import Figure
 from scipy.signal import lombscargle
 
 from lanolem import plots
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
+from lanolem.common.atomic import atomic_path
+from lanolem.data.limits import MIN_ROWS
+from lanolem.data.series import as_series
 from lanolem.errors import FitWarning, InputError
-from lanolem.estimator import Estimator
-from lanolem.io.atomic import atomic_path
 from lanolem.io.table import read_table
-from lanolem.limits import MIN_ROWS
+from lanolem.model.estimator import Estimator
 from lanolem.report.drawing import plain
-from lanolem.series import as_series
 from lanolem.study.cases.outputs import write_figure
-from lanolem.study.formats import Table, number, write_table
-from lanolem.study.runs import write_runs
+from lanolem.study.scoring.formats import ResultTable, number, write_table
+from lanolem.study.scoring.runs import write_runs
 
 _MONTHS = ("Jan", "Apr", "Jul", "Oct")
 _CYCLES_AHEAD = 3
@@ -103,13 +103,13 @@ def main_cycle(times: Floats, states: Floats) -> float:
     return float(1 / frequencies[np.argmax(power)])
 
 
-def loading_table(estimator: Estimator) -> Table:
+def loading_table(estimator: Estimator) -> ResultTable:
     """The weight of each state in each column."""
     data = pd.DataFrame(estimator.loadings_, columns=estimator.state_names_)
     cells = data.map(number)
     for table in (data, cells):
         table.insert(0, "column", estimator.feature_names_in_, allow_duplicates=True)
-    return Table("The weight of each state in each column.", data, cells)
+    return ResultTable("The weight of each state in each column.", data, cells)
 
 
 def draw(

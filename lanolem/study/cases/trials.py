@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 from lanolem.errors import InputError
 from lanolem.study.cases.catalog import VARIABLES
 from lanolem.study.cases.validation import normalised_error
-from lanolem.study.dataset import Dataset, data_hash
-from lanolem.study.fitters import Fit
-from lanolem.study.isolation import call_isolated
+from lanolem.study.data.dataset import Dataset, data_hash
+from lanolem.study.methods.fitters import Fit
+from lanolem.study.methods.isolation import call_isolated
 
 HORIZON = 50  # rows: half a period, at the study's 100 points to a period
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lanolem.arrays import Floats
+from lanolem.common.arrays import Floats
 from lanolem.errors import InputError
 
 _HELD_OUT = 0.3  # of the study's 500 rows, one and a half periods

@@ -1,0 +1,1 @@
+"""The checked series, its clock and its limits."""

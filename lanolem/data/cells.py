@@ -1,0 +1,146 @@
+"""Turn whatever the user passed into arrays of numbers, or say which cell is at fault."""
+
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lanolem.common.arrays import Floats
+from lanolem.common.wording import nearest
+from lanolem.data import limits
+from lanolem.errors import InputError
+
+
+class Cells(NamedTuple):
+    """One run of data or of inputs."""
+
+    values: Floats
+    names: tuple[str, ...] | None
+    labels: Any
+    """Its pandas index, or None."""
+
+
+def is_pandas(value: object, *classes: str) -> bool:
+    """Whether `value` is of one of these pandas classes, without importing pandas to ask."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, tuple(getattr(pandas, c) for c in classes))
+
+
+def split_runs(data: Any) -> list[Any]:
+    """Several runs are a list of arrays or frames, or a frame indexed by (run, time).
+
+    A nested list of numbers is one table.
+    """
+    if is_pandas(data, "DataFrame", "Series") and data.index.nlevels == 2 and len(data):
+        codes = data.index.codes[0]
+        starts = np.flatnonzero(np.diff(codes, prepend=-2))
+        if len(starts) > len(set(codes[starts])):
+            raise InputError(
+                "The rows of the runs are mixed. Keep each run's rows together, "
+                "for instance with sort_index()."
+            )
+        return [data.iloc[a:b].droplevel(0) for a, b in pairwise([*starts, len(data)])]
+    if isinstance(data, np.ndarray) and data.ndim == 3 and len(data):
+        return list(data)
+    if isinstance(data, list | tuple) and data:
+        first = data[0]
+        nested = isinstance(first, list | tuple) and first and isinstance(first[0], list | tuple)
+        if nested or getattr(first, "ndim", 0) > 0:
+            return list(data)
+    return [data]
+
+
+def as_cells(data: Any, what: str, wanted: Sequence[str] | None = None) -> Cells:
+    """Check one run, called `what` in messages. `wanted` picks and orders named columns."""
+    names = labels = None
+    if is_pandas(data, "Series"):
+        data = data.to_frame()
+    if is_pandas(data, "DataFrame"):
+        labels = data.index
+        if list(data.columns) != list(range(data.shape[1])):
+            names = _column_names(data.columns, what)
+        if names is not None and wanted is not None:
+            data, names = data.iloc[:, _positions(names, wanted, what)], tuple(wanted)
+        cells = _frame_cells(data, what)
+    else:
+        cells = _array_cells(data, what)
+    if 0 in cells.shape:
+        raise InputError(f"{what} is empty: its shape is {cells.shape}.")
+    limits.check_table(*cells.shape)
+    return Cells(_numbers(cells, names, what), names, labels)
+
+
+def _column_names(columns: Any, what: str) -> tuple[str, ...]:
+    names = tuple(" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in columns)
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{what} has {count} columns named {name!r}. Give each its own name.")
+    return names
+
+
+def _positions(names: Sequence[str], wanted: Sequence[str], what: str) -> list[int]:
+    for name in wanted:
+        if name not in names:
+            raise InputError(f"{what} has no column {name!r}. {nearest(name, names)}")
+    return [names.index(name) for name in wanted]
+
+
+def _frame_cells(frame: Any, what: str) -> Any:
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind in "Mm" or str(dtype).startswith("period"):
+            raise InputError(
+                f"Column {name!r} of {what} holds times, not measurements. "
+                f"Make it the index with set_index({name!r})."
+            )
+    if all(dtype.kind in "fiub" for dtype in frame.dtypes):
+        return frame.to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.where(frame.isna().to_numpy(), np.nan, frame.to_numpy(dtype=object))
+
+
+def _array_cells(data: Any, what: str) -> Any:
+    try:
+        cells = np.asarray(data)
+    except ValueError:
+        raise InputError(
+            f"The rows of {what} differ in length. Mark a missing cell with NaN, "
+            "and pass several runs as a list of arrays."
+        ) from None
+    if cells.ndim not in (1, 2) or cells.dtype.kind in "MmV":
+        found = f"has shape {cells.shape} and type {cells.dtype}"
+        raise InputError(
+            f"{what} must be an array or a DataFrame of numbers, with a row for each time, "
+            f"but it {found if cells.ndim else f'is of type {type(data).__name__}'}."
+        )
+    if type(data) is not np.ndarray and isinstance(data, np.ma.MaskedArray):
+        cells = np.where(data.mask, np.nan, cells)
+    return cells[:, None] if cells.ndim == 1 else cells
+
+
+def _numbers(cells: Any, names: Sequence[str] | None, what: str) -> Floats:
+    def place(row: int, column: int) -> str:
+        return f"row {row}, column {column if names is None else repr(names[column])}"
+
+    if cells.dtype.kind in "fiub":
+        values = np.array(cells, dtype=np.float64, order="C")
+    else:
+        values = np.empty(cells.shape)
+        for (row, column), cell in np.ndenumerate(cells.astype(object)):
+            try:
+                values[row, column] = np.nan if cell is None else float(cell)
+            except (TypeError, ValueError, OverflowError):
+                raise InputError(
+                    f"{what} holds {cell!r} at {place(row, column)}, which is not a real number. "
+                    "Mark a missing cell with NaN, or leave the column out."
+                ) from None
+    too_large = (values > limits.MAX_MAGNITUDE) | (values < -limits.MAX_MAGNITUDE)
+    if too_large.any():
+        row, column = np.argwhere(too_large)[0]
+        value = values[row, column]
+        found = "an infinite value" if np.isinf(value) else f"the huge value {value:g}"
+        raise InputError(
+            f"{what} holds {found} at {place(row, column)}. Mark a missing cell with NaN."
+        )
+    return values

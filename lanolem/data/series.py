@@ -1,0 +1,353 @@
+"""The one checked form of input: values, times, runs, inputs and names."""
+
+import datetime
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lanolem.common.arrays import Floats, Ints
+from lanolem.common.wording import listed
+from lanolem.data import limits
+from lanolem.data.cells import Cells, as_cells, is_pandas, split_runs
+from lanolem.data.clock import Clock, choose_clock, kind_of
+from lanolem.errors import InputError
+
+# Times that were printed with few digits, such as 0.33, 0.67, 1.00, still count as even.
+_STEP_TOLERANCE = 0.04
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a fitted model remembers of its data, so as to read more of the same kind."""
+
+    names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    clock: Clock
+    step: float
+    named: bool
+    """Whether the user named the columns, which are then matched by name."""
+    inputs_named: bool
+    indexed: bool
+    """Whether the times came from a DataFrame's index."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Checked data. Several runs are stacked, and run r is rows `bounds[r]:bounds[r + 1]`."""
+
+    values: Floats
+    """(n, d), with NaN for a missing cell."""
+    times: Floats
+    """(n,), increasing within a run."""
+    bounds: Ints
+    inputs: Floats
+    """(n, m), where m may be 0. No cell is missing."""
+    names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    clock: Clock
+    named: bool = False
+    inputs_named: bool = False
+    indexed: bool = False
+
+    @cached_property
+    def intervals(self) -> Floats:
+        """(n,) the time since the row before; NaN at the first row of each run."""
+        intervals = np.diff(self.times, prepend=np.nan)
+        intervals[self.bounds[:-1]] = np.nan
+        return intervals
+
+    @cached_property
+    def step(self) -> float:
+        """The median step, rid of the rounding error that subtracting times leaves."""
+        steps = self.intervals[~np.isnan(self.intervals)]
+        return float(f"{np.median(steps):.13g}") if len(steps) else 1.0
+
+    @property
+    def layout(self) -> Layout:
+        """What `as_series` needs in order to read more data like this."""
+        origin = (self.named, self.inputs_named, self.indexed)
+        return Layout(self.names, self.input_names, self.clock, self.step, *origin)
+
+    def rows(self, start: int, stop: int) -> "Series":
+        """The rows `start:stop`, still split into their runs."""
+        part = slice(start, stop)
+        return replace(
+            self,
+            values=self.values[part],
+            times=self.times[part],
+            inputs=self.inputs[part],
+            bounds=np.array(sorted({*(np.clip(self.bounds, start, stop) - start).tolist()})),
+        )
+
+    def place(self, row: int) -> str:
+        """A stacked row as the user knows it, for messages."""
+        run = int(np.searchsorted(self.bounds, row, side="right")) - 1
+        of_run = f" of run {run}" if len(self.bounds) > 2 else ""
+        return f"row {row - self.bounds[run]}{of_run} (time {self.clock.describe(self.times[row])})"
+
+    def check_whole_steps(self, step: float) -> None:
+        """Refuse times that a one-step model cannot reach. Rows may be absent."""
+        counts = self.intervals / step
+        uneven = np.abs(counts - np.maximum(np.round(counts), 1)) > _STEP_TOLERANCE
+        if uneven.any():
+            row = int(np.argmax(uneven))
+            raise InputError(
+                f"The steps are uneven: {self.place(row)} comes {self.intervals[row]:.6g} after "
+                f"the row before, and this one-step model moves in steps of {step:.6g}. "
+                "Use LaNoLemODE (--method ode), which takes any times."
+            )
+
+
+def as_series(X: Any, t: Any = None, u: Any = None, like: Layout | None = None) -> Series:
+    """Check the arguments of `fit`; or, given the fitted data's layout, those of `predict`."""
+    tables = _tables(X, "X", like.names if like and like.named else None)
+    width = tables[0].values.shape[1]
+    if like and width != len(like.names):
+        raise InputError(
+            f"X has shape {tables[0].values.shape}, but the model was fitted on "
+            f"{len(like.names)} columns ({listed(like.names)}), with a row for each time."
+        )
+    lengths = [len(table.values) for table in tables]
+    limits.check_table(sum(lengths), width)
+    indexed = t is None and all(_is_time_axis(table.labels, like) for table in tables)
+    if indexed:
+        t = [table.labels for table in tables]
+    times, clock = as_times(t, lengths, like)
+    inputs, input_names = as_inputs(u, lengths, like)
+    names = like.names if like else tables[0].names or default_names(width)
+    series = Series(
+        values=_stacked(tables),
+        times=times,
+        bounds=np.cumsum([0, *lengths], dtype=np.int64),
+        inputs=inputs,
+        names=names,
+        input_names=input_names or _default_input_names(inputs.shape[1], names),
+        clock=clock,
+        named=tables[0].names is not None,
+        inputs_named=input_names is not None,
+        indexed=indexed,
+    )
+    _check_order(series)
+    if like is None:
+        _check_enough_to_fit(series)
+    return series
+
+
+def default_names(count: int) -> tuple[str, ...]:
+    """Names for the columns of a bare array."""
+    return tuple("xyz"[:count]) if count <= 3 else tuple(f"x{i + 1}" for i in range(count))
+
+
+def as_times(t: Any, lengths: list[int], like: Layout | None) -> tuple[Floats, Clock]:
+    """The stacked times of runs of these lengths, and their clock."""
+    if t is None:
+        t = like.step if like else 1.0
+    per_run = isinstance(t, list | tuple) and len(t) == len(lengths)
+    if per_run and (len(t) > 1 or np.ndim(t[0]) > 0 or lengths[0] > 1):
+        given = list(t)
+    elif len(lengths) > 1 and getattr(t, "ndim", 0) == 2:
+        given = list(np.asarray(t))
+    elif isinstance(t, list | tuple) and t and np.ndim(t[0]) > 0:
+        given = list(t)
+    else:
+        given = [t] * len(lengths)
+    if len(given) != len(lengths):
+        raise InputError(f"t holds times for {len(given)} runs, but X has {len(lengths)}.")
+    runs = [
+        _labels(times, length, _of_run("t", run, len(lengths)))
+        for run, (times, length) in enumerate(zip(given, lengths, strict=True))
+    ]
+    if len(kinds := sorted({kind_of(run) for run in runs})) > 1:
+        raise InputError(f"The runs count time in different ways: {'s and '.join(kinds)}s.")
+    clock = like.clock if like else choose_clock(runs)
+    return np.concatenate([clock.to_numbers(run) for run in runs]), clock
+
+
+def as_inputs(
+    u: Any, lengths: list[int], like: Layout | None
+) -> tuple[Floats, tuple[str, ...] | None]:
+    """The stacked inputs of runs of these lengths, and their names if they have any."""
+    expected = like.input_names if like else ()
+    if u is None:
+        if expected:
+            raise InputError(
+                f"The model is driven by the inputs {listed(expected)}. "
+                f"Pass their values as u, with {sum(lengths)} rows: one for each time."
+            )
+        return np.empty((sum(lengths), 0)), None
+    if like and not expected:
+        raise InputError("u was given, but the model was fitted without inputs.")
+    tables = _tables(u, "u", expected if like and like.inputs_named else None)
+    if len(tables) != len(lengths):
+        raise InputError(f"u holds inputs for {len(tables)} runs, but there are {len(lengths)}.")
+    for run, (table, length) in enumerate(zip(tables, lengths, strict=True)):
+        what = _of_run("u", run, len(lengths))
+        rows, width = table.values.shape
+        if rows != length:
+            raise InputError(f"{what} has {rows} rows, but needs {length}: one for each time.")
+        if like and width != len(expected):
+            raise InputError(
+                f"{what} has {width} columns, but the model's inputs are {listed(expected)}."
+            )
+        if np.isnan(table.values).any():
+            row, column = np.argwhere(np.isnan(table.values))[0]
+            name = repr(table.names[column]) if table.names else column
+            raise InputError(
+                f"{what} has no value at row {row}, column {name}. An input must be known at "
+                "every time: fill it in, or model it as a column of the data."
+            )
+    return _stacked(tables), expected or tables[0].names
+
+
+def _of_run(what: str, run: int, n_runs: int) -> str:
+    return what if n_runs == 1 else f"{what}[{run}]"
+
+
+def _stacked(tables: list[Cells]) -> Floats:
+    return tables[0].values if len(tables) == 1 else np.vstack([part.values for part in tables])
+
+
+def _tables(data: Any, what: str, wanted: tuple[str, ...] | None) -> list[Cells]:
+    runs = split_runs(data)
+    first = as_cells(runs[0], _of_run(what, 0, len(runs)), wanted)
+    tables = [first]
+    for run in range(1, len(runs)):
+        table = as_cells(runs[run], f"{what}[{run}]", wanted or first.names)
+        width = table.values.shape[1]
+        if not wanted and is_pandas(runs[run], "DataFrame"):
+            width = runs[run].shape[1]  # Matching by name must not drop a column unseen.
+        if width != first.values.shape[1]:
+            raise InputError(
+                f"{what}[{run}] has {width} columns, but {what}[0] has {first.values.shape[1]}. "
+                "Every run needs the same columns."
+            )
+        tables.append(table)
+    return tables
+
+
+def _default_input_names(count: int, taken: tuple[str, ...]) -> tuple[str, ...]:
+    for stem in ("u", "input"):
+        names = (stem,) if count == 1 else tuple(f"{stem}{i + 1}" for i in range(count))
+        if not set(names) & set(taken):
+            break
+    return names
+
+
+def _is_time_axis(index: Any, like: Layout | None) -> bool:
+    """Whether a DataFrame's index gives times, rather than just numbering the rows."""
+    if index is None:
+        return False
+    numbering = index.name is None and index.dtype.kind in "iu"
+    if numbering and np.array_equal(index, np.arange(len(index))):
+        return False
+    if like is None:
+        return True
+    if numbering:
+        return like.indexed and like.clock.kind == "number" and like.clock.name == "t"
+    # Dates that the fit overrode with a numeric t are overridden again.
+    return like.indexed or like.clock.kind != "number" or index.dtype.kind in "fiu"
+
+
+def _labels(t: Any, length: int, what: str) -> Any:
+    """One run's times, as an array of numbers or a pandas index."""
+    if isinstance(t, datetime.timedelta | np.timedelta64):
+        import pandas as pd
+
+        _check_step(pd.Timedelta(t).total_seconds(), what)
+        return pd.TimedeltaIndex(pd.Timedelta(t) * np.arange(length))
+    if np.ndim(t) == 0:
+        return _check_step(t, what) * np.arange(length)
+    labels = t if is_pandas(t, "Index", "Series") else np.asarray(t)
+    if labels.ndim == 2 and labels.shape[1] == 1:
+        labels = labels[:, 0]
+    if labels.shape != (length,):
+        raise InputError(
+            f"{what} has shape {labels.shape}, but needs {length} times: one for each row."
+        )
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "fiu":
+        absent = ~np.isfinite(labels)
+    else:
+        labels = _parsed(labels, what)
+        absent = labels.isna()
+        if labels.dtype.kind == "f":
+            absent = absent | labels.isin([np.inf, -np.inf])
+    if absent.any():
+        raise InputError(
+            f"The time at row {np.argmax(absent)} of {what} is missing or infinite. "
+            "Give that row a time, or drop it."
+        )
+    return labels
+
+
+def _check_step(step: Any, what: str) -> float:
+    number = np.asarray(step)
+    if number.dtype.kind not in "fiu" or not 0 < number < np.inf:
+        raise InputError(f"{what} must be a positive step or an array of times, not {step!r}.")
+    return float(number)
+
+
+def _parsed(labels: Any, what: str) -> Any:
+    """An index of numbers, dates or durations. Only ISO dates are read from text."""
+    import pandas as pd
+
+    index = pd.Index(labels).infer_objects()
+    if index.dtype.kind in "fiu" or kind_of(index) != "number":
+        return index
+    if index.inferred_type in ("date", "datetime", "string"):
+        zoned = getattr(index[0], "tzinfo", None) is not None
+        dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=zoned)
+        if kind_of(dates) == "date" and not dates.isna().any():
+            return dates
+        row = int(np.argmax(dates.isna()))
+    else:
+        row = 0
+    raise InputError(
+        f"The time at row {row} of {what} is {index[row]!r}, which is neither a number nor a date. "
+        "Convert the times with pandas.to_datetime, or pass a step as t."
+    )
+
+
+def _check_order(series: Series) -> None:
+    wrong = series.intervals <= 0
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        before = series.clock.describe(series.times[row - 1])
+        fault = "repeats" if series.intervals[row] == 0 else f"goes backwards from {before}"
+        raise InputError(
+            f"Time {fault} at {series.place(row)}. Times must increase: sort the rows, "
+            "merge repeated ones, or pass separate runs as a list."
+        )
+
+
+def _check_enough_to_fit(series: Series) -> None:
+    n_rows, width = series.values.shape
+    if n_rows < limits.MIN_ROWS:
+        hint = " Rows are times: transpose it if they are variables." if width > n_rows else ""
+        raise InputError(
+            f"Too few rows: there are {n_rows}, and a fit needs at least {limits.MIN_ROWS}.{hint}"
+        )
+    if n_rows - (len(series.bounds) - 1) < limits.MIN_ROWS - 1:
+        raise InputError(
+            f"Too few rows in each run: {len(series.bounds) - 1} runs have {n_rows} rows in all. "
+            "A fit learns from the changes within a run."
+        )
+    for name in set(series.names) & set(series.input_names):
+        raise InputError(f"{name!r} is both a column of X and an input. Keep it in one of them.")
+    columns = [("Column", *pair) for pair in zip(series.names, series.values.T, strict=True)]
+    inputs = [("Input", *pair) for pair in zip(series.input_names, series.inputs.T, strict=True)]
+    for role, name, cells in columns + inputs:
+        seen = cells[~np.isnan(cells)]
+        if len(seen) == 0:
+            raise InputError(f"{role} {name!r} is empty: every cell is missing. Leave it out.")
+        if len(seen) < limits.MIN_ROWS:
+            raise InputError(
+                f"{role} {name!r} has too few values: {len(seen)}, where a fit needs at least "
+                f"{limits.MIN_ROWS}. Leave it out."
+            )
+        if seen.min() == seen.max():
+            raise InputError(
+                f"{role} {name!r} is constant (always {seen[0]:g}), so it says nothing about "
+                "the dynamics. Leave it out."
+            )

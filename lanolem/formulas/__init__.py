@@ -1,0 +1,1 @@
+"""The language of models: formulas, statements, and how they are printed."""

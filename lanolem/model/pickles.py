@@ -1,0 +1,9 @@
+"""The classes that the first release's pickles name."""
+
+from lanolem.data.clock import Clock
+from lanolem.data.series import Layout
+from lanolem.model.result import Candidate, Result
+from lanolem.model.result import Fitted as Fit
+from lanolem.model.state_space import Estimate, LastState, Model
+
+__all__ = ["Candidate", "Clock", "Estimate", "Fit", "LastState", "Layout", "Model", "Result"]

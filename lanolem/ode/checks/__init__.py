@@ -1,0 +1,1 @@
+"""Say when the data cannot support the model."""

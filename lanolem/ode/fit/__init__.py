@@ -1,0 +1,1 @@
+"""Fit one set of terms."""

@@ -1,0 +1,48 @@
+"""Add nodes where a step is too long for the collocation rule."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lanolem.common.arrays import Floats, Ints
+from lanolem.ode.fit.collocation import Linearised
+from lanolem.ode.fit.problem import Fit, Problem
+from lanolem.ode.fit.record import spread
+from lanolem.ode.fit.regression import linearised
+
+# The rule's error over a step may be these shares of the measurement and the process noise.
+_NOISE_SHARE, _PROCESS_SHARE = 0.03, 0.2
+_MOST_PIECES = 8
+
+
+@np.errstate(all="ignore")
+def pieces_needed(problem: Problem, fit: Fit) -> Ints:
+    """(n,) into how many pieces each step should be cut, by comparing it with two half steps."""
+    steps, whole = problem.record.steps, linearised(problem, fit)
+    halves = np.where(steps > 0, 2, 1)
+    fine_problem, (fine_fit,) = subdivided(problem, [fit], halves)
+    long, first = steps > 0, (np.cumsum(halves) - halves)[steps > 0]
+    fine_fit.states[:, first + 1] = whole.middles[: len(fit.states), long]
+    fine = linearised(fine_problem, fine_fit)
+    miss = _miss(fine)
+    carried = np.einsum("ijt,jt->it", fine.transition[:, :, first + 1], miss[:, first])
+    error = np.abs(carried + miss[:, first + 1] - _miss(whole)[:, long])
+
+    seen = (fit.loadings**2 / fit.noise[:, None]).sum(axis=0)  # precision of a state in one row
+    noise = np.where(seen > 0, seen, seen.max()) ** -0.5
+    wander = np.sqrt(np.outer(fit.process, steps[long]))
+    excess = (error / (_NOISE_SHARE * noise[:, None] + _PROCESS_SHARE * wander)).max(axis=0)
+    pieces = np.ones(len(steps), np.int64)
+    pieces[long] = np.ceil(np.nan_to_num(excess) ** 0.25).clip(1, _MOST_PIECES)  # order four
+    return pieces
+
+
+def subdivided(problem: Problem, fits: list[Fit], pieces: Ints) -> tuple[Problem, list[Fit]]:
+    """The same problem and fits on a finer grid."""
+    finer = replace(problem, record=problem.record.subdivide(pieces))
+    return finer, [replace(fit, states=spread(fit.states, pieces)) for fit in fits]
+
+
+def _miss(linear: Linearised) -> Floats:
+    """(k, n) how far each next state lies from where the equations lead."""
+    return np.asarray(np.einsum("ijt,jt->it", linear.inverse, linear.defect))

@@ -1,0 +1,112 @@
+"""The least-squares problem in the rates that remains once the states are eliminated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lanolem.common.arrays import Bools, Floats, Ints
+from lanolem.ode.fit import elimination
+from lanolem.ode.fit.collocation import Linearised, Terms, integrals, linearise, pull_back
+from lanolem.ode.fit.problem import Fit, Problem
+
+# Degrees of freedom of the process noise, for one state, beyond which a model is stochastic.
+_STOCHASTIC_FREEDOM = 20.0
+
+
+class Regression(NamedTuple):
+    """The cost as a quadratic in the change of some rates, and the way back to the states."""
+
+    gram: Floats  # (p + 1, p + 1): the cost of δW is (δW, 1) @ gram @ (δW, 1), priors aside
+    seen: elimination.Observed
+    gains: elimination.Gains
+    freedom: elimination.Freedom
+    areas: Floats
+
+
+def linearised(problem: Problem, fit: Fit) -> Linearised:
+    """The differential equation near the fit's trajectory."""
+    active, record = np.flatnonzero(fit.support), problem.record
+    terms = problem.library.terms(active)
+    return linearise(fit.states, record.inputs, record.steps, terms, fit.rates[active])
+
+
+def regress(
+    problem: Problem, fit: Fit, linear: Linearised, free: Ints, *, stochastic: bool = True
+) -> Regression:
+    """Eliminate the states, leaving the rates of the terms `free`, present or not.
+
+    `stochastic` says that the fit's process noise is an estimate, and not just slack.
+    """
+    record, terms = problem.record, problem.library.terms(free)
+    size = elimination.size_of(len(fit.states))
+    seen = elimination.Observed(
+        steps=record.steps,
+        residual=record.values - (fit.states.T @ fit.loadings.T + fit.offset),
+        loadings=fit.loadings,
+        noise=fit.noise,
+        process=fit.process,
+        first_gap=problem.first_mean[:, None] - fit.states,
+        first_variance=problem.first_variance,
+    )
+    gains = elimination.filter_gains(size, linear, seen)
+    freedom = elimination.freedom(size, linear, seen, gains)
+    areas = integrals(linear, record.steps, terms)
+    rows = elimination.whiten(size, linear, seen, gains, terms.equation, areas)
+    rows = rows.reshape(-1, len(free) + 1)
+    gram = rows.T @ rows
+
+    if stochastic:
+        gram[-1, :-1] += _determinant_slope(linear, record.steps, terms, freedom) / 2
+        gram[:-1, -1] = gram[-1, :-1]
+    gram[-1, -1] += gains.log_det
+    gram *= problem.weight
+    return Regression(gram, seen, gains, freedom, areas)
+
+
+def _determinant_slope(
+    linear: Linearised, steps: Floats, terms: Terms, freedom: elimination.Freedom
+) -> Floats:
+    """(p,) how the log-determinant changes with the rates.
+
+    This turns a fit of the smoothed path into Itô's estimate, without which the damping of a
+    noise-driven system is missed. It is the slope at fixed states. With little process noise the
+    states move with the rates and cancel it, so it is faded out there.
+    """
+    total = freedom.process.sum()
+    share = total**4 / (total**4 + (len(freedom.process) * _STOCHASTIC_FREEDOM**2) ** 2)
+    if share < 1e-3:
+        return np.zeros(len(terms.equation))
+    return share * pull_back(linear, steps, terms, freedom.before, freedom.after)
+
+
+def rate_covariance(problem: Problem, fit: Fit) -> Floats:
+    """(size, size) the posterior covariance of the present rates, with zeros for those held."""
+    free = fit.support & adjustable(problem, fit)
+    chosen = np.flatnonzero(free)
+    widths, _ = problem.library.widths(chosen, fit.rates[chosen])
+    scale = np.outer(widths, widths)
+    gram = regress(problem, fit, linearised(problem, fit), chosen).gram[:-1, :-1]
+    covariance = np.zeros((fit.size, fit.size))
+    inside = np.ix_(free[fit.support], free[fit.support])
+    covariance[inside] = scale * np.linalg.inv(gram * scale + np.eye(len(chosen)))
+    return (covariance + covariance.T) / 2
+
+
+def adjustable(problem: Problem, fit: Fit) -> Bools:
+    """(P,) whether each term's rate may change.
+
+    Known rates may not. Nor may one rate for each hidden state whose scale is arbitrary: holding
+    it removes a direction in which the data says nothing.
+    """
+    library = problem.library
+    free = np.asarray(np.isnan(library.known))
+    if len(library.gauge):
+        measured = (fit.loadings != 0).sum(axis=0)[library.equation] > 0  # best known to the data
+        strength = np.minimum(np.abs(fit.rates) / library.prior, 2.0) * np.where(measured, 1, 0.01)
+        leverage = library.gauge * strength
+        for row in leverage:
+            held = np.argmax(np.abs(row))
+            if abs(row[held]) > 1e-9:
+                free[held] = False
+                leverage -= np.outer(leverage[:, held] / row[held], row)
+    return free

@@ -1,0 +1,197 @@
+"""Fit states, rates and noise levels together, for one choice of terms."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from lanolem.common.arrays import Floats, Ints
+from lanolem.ode.fit import elimination
+from lanolem.ode.fit.collocation import Linearised
+from lanolem.ode.fit.measurement import NoiseLevels, with_fitted_loadings
+from lanolem.ode.fit.problem import Fit, Problem
+from lanolem.ode.fit.regression import adjustable, linearised, regress
+
+# A step is trusted while it misjudges the derivatives by less than this share of their size.
+_TRUSTED_ERROR = 0.1
+_HALVINGS = 6
+# After a bad step, Levenberg's damping rises by the first factor, in units of the rates' prior.
+# It checks the directions that the data hardly constrains. A good step lowers it by the second.
+_DAMPING, _RELIEF = 10.0, 3.0
+# A fit is given up when it trails by more than this many of its latest improvements.
+_PATIENCE = 4.0
+
+
+@np.errstate(all="ignore")  # a wild proposal may overflow, and then gets an infinite cost
+def refit(
+    problem: Problem,
+    start: Fit,
+    *,
+    bound: float = np.inf,
+    tolerance: float = 0.3,
+    iterations: int = 25,
+    learn_noise: bool = True,
+    learn_rates: bool = True,
+) -> Fit:
+    """Minimise the cost by Gauss-Newton steps, from `start` and with its terms.
+
+    The cost is the Laplace approximation to the evidence, with states and rates integrated out,
+    plus the charges for the terms. The loop stops when a step changes it by less than `tolerance`
+    and moves the fitted values by a χ² of at most ten times that, or when it cannot get below
+    `bound`. A fit that breaks down has an infinite cost.
+    """
+    library = problem.library
+    free = np.flatnonzero(start.support & adjustable(problem, start) & learn_rates)
+    charges = library.charge[start.support].sum()
+    size, equation = elimination.size_of(len(start.states)), library.equation[free]
+    fit, linear = start, linearised(problem, start)
+    levels = NoiseLevels(problem, len(free))
+    previous, pace, best = np.inf, _Pace(), replace(start, cost=np.inf)
+    for iteration in range(iterations):
+        regression = regress(problem, fit, linear, free, stochastic=learn_noise)
+        gram, noise_cost = regression.gram, levels.cost(fit)
+        change, cost, promise = _solve(problem, gram, free, fit.rates[free], pace.damping)
+        cost += charges + problem.weight * noise_cost
+        if not np.isfinite(cost):
+            break
+        correction = elimination.correct(
+            size, linear, regression.seen, regression.gains, equation, regression.areas, change
+        )
+        gain, previous = previous - cost, cost
+        # The first costs are those of a trajectory that does not obey the equations yet.
+        telling = iteration > 2
+        pace.plan(overshot=telling and gain < -tolerance)
+        moved = _advance(problem, fit, linear, free, change, correction, pace.length)
+        if moved is None:
+            break
+        fit, linear, taken = moved
+        pace.review(taken, telling)
+
+        movement = _movement(problem, fit, correction.states) / 10
+        settled = abs(gain) < tolerance and movement < tolerance
+        # Until then the cost is a forecast, and must not be allowed to win on that alone.
+        doubt = 0.0 if settled else movement + min(abs(gain), 1e9) + promise
+        valid = not problem.deterministic or (fit.process < 2 * problem.process_floor).all()
+        if (valid and (settled or cost + doubt < best.cost)) or not learn_noise:
+            misfit = float(gram[-1, -1] - promise) / problem.weight + noise_cost
+            best = replace(
+                fit, cost=cost + doubt, misfit=misfit, innovations=correction.innovations
+            )
+        # A free run converges slowly, so it is given the benefit of what its next step promises.
+        hope = cost + (0.0 if problem.deterministic else promise) - _PATIENCE * abs(gain)
+        if valid and (settled or (iteration > 1 and hope > bound)):
+            break
+        if learn_noise:
+            fit = levels.update(fit, regression, correction)
+        fit = with_fitted_loadings(problem, fit)
+    return _unit_scale(problem, best) if learn_rates else best
+
+
+class _Pace:
+    """How much of the next step to take, and how much to damp its rates."""
+
+    length, damping, _overshot = 1.0, 0.0, False
+
+    def plan(self, *, overshot: bool) -> None:
+        self._overshot = overshot
+        self.length = max(self.length / 2, 0.25) if overshot else min(1.5 * self.length, 1.0)
+
+    def review(self, taken: float, may_relax: bool) -> None:
+        if self._overshot or taken < self.length:
+            self.damping = _DAMPING * max(self.damping, 1.0)
+        elif may_relax:
+            self.damping = self.damping / _RELIEF if self.damping > 1 else 0.0
+
+
+def _movement(problem: Problem, fit: Fit, states: Floats) -> float:
+    """The χ² by which a change of the states moves the fitted values."""
+    shift, record = fit.loadings @ states, problem.record
+    share = problem.weight * record.cells.sum() / record.values.size
+    return float(share * np.einsum("ct,ct->c", shift, shift) @ (1 / fit.noise))
+
+
+def _solve(
+    problem: Problem, gram: Floats, free: Ints, rates: Floats, damping: float
+) -> tuple[Floats, float, float]:
+    """The best change of the rates, the cost with the rates integrated out, and its fall."""
+    if not len(free):
+        return np.zeros(0), float(gram[0, 0]), 0.0
+    (prior, extra), sign = problem.library.widths(free, rates), problem.library.sign[free]
+    matrix = gram[:-1, :-1] * np.outer(prior, prior)
+    matrix.flat[:: len(free) + 1] += 1.0
+    scaled = rates / prior
+    slope = gram[:-1, -1] * prior + scaled
+    factor, change, failed = dposv(matrix, -slope)
+    if failed or not np.isfinite(change).all():
+        return change, np.inf, 0.0
+    log_det = 2 * np.log(factor.diagonal()).sum()
+    if damping:
+        factor, change, _ = dposv(matrix + damping * np.eye(len(free)), -slope)
+    if (sign * (scaled + change) < 0).any():
+        change = _within_signs(np.triu(factor), change, scaled, sign)
+    promise = -float(change @ (2 * slope + matrix @ change))
+    cost = gram[-1, -1] + scaled @ scaled + extra.sum() + log_det
+    return change * prior, float(cost) - promise, promise
+
+
+def _within_signs(factor: Floats, best: Floats, rates: Floats, sign: Ints) -> Floats:
+    """The change nearest to `best`, in the problem's own metric, that keeps the known signs."""
+    from scipy.optimize import lsq_linear  # slow to import, and seldom needed
+
+    bounds = np.where(sign > 0, -rates, -np.inf), np.where(sign < 0, -rates, np.inf)
+    return np.asarray(lsq_linear(factor, factor @ best, bounds, method="bvls").x)
+
+
+def _advance(
+    problem: Problem,
+    fit: Fit,
+    linear: Linearised,
+    free: Ints,
+    change: Floats,
+    correction: elimination.Correction,
+    length: float,
+) -> tuple[Fit, Linearised, float] | None:
+    """Take as much of the step as the linearisation still describes.
+
+    The test is on the defects, not on the cost: with little process noise, the cost punishes
+    second-order defects that the next step removes for free.
+    """
+    steps = problem.record.steps
+    scale = problem.record.inverse_steps / (problem.speed[:, None] * np.sqrt(len(steps)))
+
+    def magnitude(defect: Floats) -> float:
+        scaled = (defect * scale).ravel()
+        return float(scaled @ scaled)
+
+    repair = correction.defect - linear.defect
+    for _ in range(_HALVINGS):
+        rates = fit.rates.copy()
+        rates[free] += length * change
+        trial = replace(fit, rates=rates, states=fit.states + length * correction.states)
+        moved = linearised(problem, trial)
+        error = magnitude(moved.defect - linear.defect - length * repair)
+        if error < _TRUSTED_ERROR**2 or error < (length / 2) ** 2 * magnitude(repair):
+            return trial, moved, length
+        length /= 2
+    return None
+
+
+def _unit_scale(problem: Problem, fit: Fit) -> Fit:
+    """Give each hidden state of arbitrary scale the unit size that the priors assume."""
+    hidden = problem.library.gauged
+    if not len(hidden):
+        return fit
+    scale = np.sqrt(np.mean(fit.states[hidden] ** 2, axis=1))
+    return rescaled(problem, fit, np.where(scale > 1e-3, scale, 1.0))
+
+
+def rescaled(problem: Problem, fit: Fit, scale: Floats) -> Fit:
+    """The same model, with the hidden states `library.gauged` divided by `scale`."""
+    divisor = np.ones(len(fit.states))
+    divisor[problem.library.gauged] = scale
+    return replace(
+        fit,
+        rates=fit.rates * np.prod(scale[:, None] ** problem.library.gauge, axis=0),
+        states=fit.states / divisor[:, None],
+        process=np.maximum(fit.process / divisor**2, problem.process_floor),
+    )

@@ -1,0 +1,194 @@
+"""Search for the terms with the shortest description.
+
+The linear problem around a fit proposes other sets of terms, and a refit gives each its true
+cost. What is refitted never depends on the order in which threads finish.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lanolem.common.arrays import Bools
+from lanolem.ode.fit.problem import Fit, Problem
+from lanolem.ode.fit.trajectory import refit
+from lanolem.ode.search.proposals import Neighbourhood, Proposal
+
+Runner = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+"""`map`, perhaps on threads."""
+
+# The starts: whether all terms are present at first, the degree on offer, and Q over the squared
+# size of the derivatives. A loose Q finds the basin; the likelihood then tightens it.
+_STARTS = ((False, 2, 10.0), (True, 2, 1.0), (False, 4, 10.0), (True, 3, 1.0))
+_SHAKE = 0.03  # the same Q, for a start from the best fit
+_TERMS_PER_STATE = 12  # more than anyone can read; it bounds the search on misfit records
+_DENSEST = 150  # terms in a dense start
+# A second view of each fit has this share of its Q, where weak terms stand out, but at least
+# this multiple of the floor, below which the linear problem misjudges large moves.
+_TIGHTER, _MEDIUM = 0.05, 1e3
+_RESTART = 30.0  # a refit starts this far above the floor of Q, from where Q can still rise
+# Costs, in χ² units: what a proposal may lose on paper and still be tried, what counts as the
+# same optimum, and what is too far behind to be worth a thorough look.
+_REACH, _SAME, _BEHIND = 6.0, 4.0, 30.0
+_BATCHES = (2, 3)  # proposals taken from each list; the second batch only if the first fails
+_MOVES = 20
+_ENOUGH = 160  # refits, after which no further start is made: such a record fits no polynomial
+
+
+class Search:
+    """The best fit found so far for each set of terms."""
+
+    def __init__(self, problem: Problem, run: Runner) -> None:
+        self.problem, self.run = problem, run
+        self.top_degree = int(problem.library.degree.max(initial=0))
+        self.limit = _TERMS_PER_STATE * len(problem.speed) + int(problem.library.required.sum())
+        self._pool: dict[bytes, Fit] = {}
+        self._attempts: Counter[bytes] = Counter()
+        self._expanded: dict[tuple[bytes, int], float] = {}
+
+    @property
+    def ranked(self) -> list[Fit]:
+        """All the fits, best first."""
+        return sorted(self._pool.values(), key=lambda fit: fit.cost)
+
+    @property
+    def best(self) -> Fit:
+        """The fit of least cost."""
+        return min(self._pool.values(), key=lambda fit: fit.cost)
+
+    @property
+    def path(self) -> list[Fit]:
+        """The best fit of each size."""
+        return list({f.size: f for f in reversed(self.ranked) if np.isfinite(f.cost)}.values())
+
+    def consider(self, starts: Sequence[Fit], **options: Any) -> list[Fit]:
+        """Refit the starts, and return the best known fit with the terms of each."""
+
+        def refitted(start: Fit) -> Fit:
+            process = np.maximum(start.process, _RESTART * self.problem.process_floor)
+            return refit(self.problem, replace(self._noisy(start), process=process), **options)
+
+        for fit in self.run(refitted, starts):
+            self._attempts[fit.key] += 1
+            if fit.key not in self._pool or fit.cost < self._pool[fit.key].cost:
+                self._pool[fit.key] = fit
+        return [self._pool[start.key] for start in starts]
+
+    def explore(self, blank: Fit) -> None:
+        """Descend from one start after another, until two of them end at a convincing fit."""
+        problem = self.problem
+        if problem.library.required.all():
+            self.consider([self.started(blank, blank.support, q) for q in (1.0, 0.01)])
+            return
+        self.consider([blank], tolerance=_SAME)
+        ends: list[Fit] = []
+        for dense, degree, looseness in _STARTS:
+            support = blank.support | (dense & (problem.library.degree <= degree))
+            if dense and support.sum() > _DENSEST:
+                support = blank.support | (problem.library.degree <= 1)
+            ends.append(self.climb(self.started(blank, support, looseness), degree))
+            agreed = sum(end.key == self.best.key for end in ends) > 1 and not self._unexplained()
+            if agreed or (len(ends) > 1 and self._attempts.total() > _ENOUGH):
+                break
+        # Some terms help only together, and by changing the Jacobian, which the linear problem
+        # cannot foresee. So the best fit is refitted with whole degrees added.
+        for degree in (1, 2) if self._unexplained() or len(ends) > 2 else (1,):
+            support = self.best.support | (problem.library.degree <= degree)
+            if support.sum() <= _DENSEST and self._attempts.total() <= _ENOUGH:
+                self.descend(self.started(self._noisy(self.best), support, _SHAKE), self.top_degree)
+
+    def _unexplained(self) -> bool:
+        """Whether the best fit leans on process noise, the usual sign of a missing term."""
+        return bool((self.best.process > _MEDIUM * self.problem.process_floor).any())
+
+    def resumed(
+        self, problem: Problem, seeds: Sequence[Fit], degree: int | None = None
+    ) -> "Search":
+        """A search of a changed problem, from some fits of this one. Costs do not carry over."""
+        resumed = Search(problem, self.run)
+        resumed.top_degree = min(self.top_degree, degree or self.top_degree)
+        resumed.consider(seeds)
+        if not np.isfinite(resumed.best.cost):
+            return self
+        resumed.descend(resumed.best, resumed.top_degree)
+        return resumed
+
+    def started(self, blank: Fit, support: Bools, looseness: float) -> Fit:
+        """An unscored fit with these terms, and with its noise levels held where they are put."""
+        start = replace(blank, support=support, process=looseness * self.problem.speed**2)
+        if support.any():
+            start = refit(self.problem, start, iterations=5, learn_noise=False)
+        return replace(start, cost=np.inf)
+
+    def climb(self, fit: Fit, degree: int) -> Fit:
+        """Descend among the terms up to `degree`, and then, if that went well, among all."""
+        fit = self.descend(fit, min(degree, self.top_degree))
+        return self.descend(fit, self.top_degree) if fit.cost < self.best.cost + _BEHIND else fit
+
+    def descend(self, fit: Fit, degree: int, moves: int = _MOVES) -> Fit:
+        """Move to better sets of terms, up to `degree`, until none is proposed."""
+        for _ in range(moves):
+            if np.isfinite(fit.cost):
+                if self._expanded.get((fit.key, degree), np.inf) < fit.cost + _SAME:
+                    break
+                self._expanded[fit.key, degree] = fit.cost
+            better = self._move(fit, degree)
+            if not better.cost < fit.cost:
+                break
+            fit = better
+        return fit
+
+    def _move(self, fit: Fit, degree: int) -> Fit:
+        """The best of the fits that are proposed around this one."""
+        scored = bool(np.isfinite(fit.cost))
+        lists = [iter(proposals) for proposals in self._propose(fit, degree, scored)]
+        met = dict.fromkeys([fit.key] if scored else [])
+        for count in _BATCHES:
+            starts = [start for each in lists for start in self._fresh(fit, each, met, count)]
+            self.consider(starts, bound=fit.cost + _SAME)
+            known = (self._pool[key] for key in met if key in self._pool)
+            best = min(known, key=lambda other: other.cost, default=fit)
+            if best.cost < fit.cost or fit.cost > self.best.cost + _BEHIND:
+                break
+        return best
+
+    def _propose(self, fit: Fit, degree: int, scored: bool) -> list[list[Proposal]]:
+        problem, own = self.problem, self._noisy(fit)
+        least = (_MEDIUM if scored else 1.0) * problem.process_floor
+        other = replace(own, process=np.maximum(_TIGHTER * fit.process, least))
+
+        def lists(view: Fit) -> list[list[Proposal]]:
+            trusted = scored and view is own
+            around = Neighbourhood(problem, view, degree, stochastic=trusted)
+            near = [around.near(self.limit, sum(_BATCHES) + 1)] if trusted else []
+            return [around.far(self.limit, _BATCHES[-1]), *near]
+
+        return [proposals for found in self.run(lists, [own, other]) for proposals in found]
+
+    def _fresh(
+        self, parent: Fit, proposals: Iterator[Proposal], met: dict[bytes, None], count: int
+    ) -> list[Fit]:
+        """The next proposals that are worth a refit. Known terms get one more try at most."""
+        starts: list[Fit] = []
+        for change, start in proposals:
+            if change > _REACH:
+                break
+            known = self._pool.get(start.key)
+            promising = known is None or (
+                self._attempts[start.key] < 2 and known.cost > parent.cost + max(change, 0) + _SAME
+            )
+            if promising and start.key not in met:
+                starts.append(start)
+            met[start.key] = None
+            if len(starts) == count:
+                break
+        return starts
+
+    def _noisy(self, fit: Fit) -> Fit:
+        """Undo a collapse of R. A poor model blames everything on Q, and R is slow to regrow."""
+        least = np.maximum(self.problem.noise_guess / 2, self.problem.noise_floor)
+        return replace(
+            fit, noise=np.where(self.problem.noise_known, fit.noise, fit.noise.clip(least))
+        )

@@ -1,0 +1,1 @@
+"""The data sets of a study: generated, or read from a user's files."""

@@ -1,0 +1,1 @@
+"""How the workflow configures, runs and publishes its jobs."""

@@ -1,0 +1,108 @@
+"""How each method is called. A fitter gets the training rows, and returns a fit for each method.
+
+Each imports its own method, so that a job loads nothing else and goes stale with nothing else.
+"""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from lanolem.study.data.dataset import Dataset
+
+if TYPE_CHECKING:
+    from lanolem.model.result import Result
+    from lanolem.study.methods.baselines import BaselineFit
+
+Settings = dict[str, Any]
+# `rates` and `powers` at least, or else a `reason` for failing. See `fits` for the stored form.
+Fit = dict[str, Any]
+
+PENALTIES = {"lanolem": "elastic-net", "lanolem_l": "l1", "lanolem_n": "none"}
+
+
+def stlsq(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+    """pysindy's sequentially thresholded least squares."""
+    from lanolem.study.methods.baselines.stlsq import fit
+
+    return {"stlsq": _from_baseline(fit(*data.arguments(), **settings))}
+
+
+def ssr(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+    """pysindy's stepwise sparse regression."""
+    from lanolem.study.methods.baselines.ssr import fit
+
+    return {"ssr": _from_baseline(fit(*data.arguments(), **settings))}
+
+
+def miosr(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+    """The best subset of terms, found exactly."""
+    from lanolem.study.methods.baselines.miosr import fit
+
+    return {"miosr": _from_baseline(fit(*data.arguments(), **settings))}
+
+
+def weak(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+    """Weak-form SINDy."""
+    from lanolem.study.methods.baselines.weak import fit
+
+    return {"weak": _from_baseline(fit(*data.arguments(), **settings))}
+
+
+def lanolem(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+    """The paper's estimator and its two ablations, which are parts of one grid."""
+    from lanolem.em import LaNoLem, fit_penalties
+
+    fitted = fit_penalties(LaNoLem(**settings, n_jobs=threads), *data.arguments())
+    outcomes = {method: fitted[penalty] for method, penalty in PENALTIES.items()}
+    return {
+        method: {"reason": str(outcome)}
+        if isinstance(outcome, Exception)
+        else _from_result(outcome._result)
+        for method, outcome in outcomes.items()
+    }
+
+
+def lanolem_ode(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+    """The continuous-time estimator."""
+    from lanolem.ode import LaNoLemODE
+
+    estimator = LaNoLemODE(**settings, n_jobs=threads).fit(*data.arguments())
+    return {"lanolem_ode": _from_result(estimator._result)}
+
+
+def oracle(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+    """The same fit, whose settings hold the `true_structure`."""
+    return {"oracle": lanolem_ode(data, settings, threads)["lanolem_ode"]}
+
+
+def true_structure(data: Dataset) -> list[str]:
+    """The true terms without their coefficients, as statements for `known`."""
+    from lanolem.data.series import default_names
+
+    assert data.true_rates is not None and data.true_powers is not None
+    names = default_names(len(data.true_rates))
+    terms = [
+        "*".join(f"{name}^{power}" for name, power in zip(names, row, strict=True) if power)
+        for row in data.true_powers
+    ]
+    return [
+        f"{name}' = " + " + ".join(f"? {terms[term]}" for term in rates.nonzero()[0])
+        for name, rates in zip(names, data.true_rates, strict=True)
+    ]
+
+
+def _from_baseline(fit: "BaselineFit") -> Fit:
+    return {"rates": fit.rates, "powers": fit.powers, "chosen": fit.settings}
+
+
+def _from_result(result: "Result") -> Fit:
+    model = asdict(result.model)
+    chosen = min(result.candidates, key=lambda c: abs(c.mdl - result.mdl), default=None)
+    return {
+        "rates": model.pop("rates"),
+        "powers": model.pop("powers"),
+        "model": model,
+        "chosen": chosen.settings if chosen else {},
+        "mdl": result.mdl,
+        "state_names": result.state_names,
+        "warnings": result.warnings,
+    }
