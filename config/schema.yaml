@@ -36,7 +36,10 @@ properties:
     minItems: 1
     uniqueItems: true
     items:
-      enum: [stlsq, ssr, miosr, weak, lanolem_n, lanolem_l, lanolem, lanolem_ode, oracle]
+      enum: [
+        stlsq, ssr, miosr, stlsq_smoothed, ensemble, weak, lanolem_n, lanolem_l, lanolem,
+        lanolem_ode, oracle
+      ]
   settings:
     type: object
     additionalProperties: false
@@ -56,6 +59,16 @@ properties:
         type: object
         additionalProperties: false
         properties: {degrees: *counts, alphas: *sizes, max_terms: *count, total_terms: *count}
+      stlsq_smoothed:
+        type: object
+        additionalProperties: false
+        properties:
+          degrees: *counts
+          alphas: *sizes
+          threshold: *size
+          window: {type: integer, minimum: 4}
+          n_models: *count
+          seed: {type: integer, minimum: 0}
       weak:
         type: object
         additionalProperties: false

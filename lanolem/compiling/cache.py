@@ -115,7 +115,7 @@ def _digest(description: object) -> str:
 
 
 def _describe_type(kind: Any) -> object:
-    """A numba type's name leaves out a named tuple's fields and module, which the file relies on."""
+    """A numba type's name leaves out a named tuple's fields and module, which the file needs."""
     members = [_describe_type(member) for member in getattr(kind, "types", ())]
     home = getattr(getattr(kind, "instance_class", None), "__module__", None)
     return str(kind), getattr(kind, "fields", None), home, members

@@ -13,6 +13,7 @@ group-components:
   - fit_stlsq=100
   - fit_ssr=100
   - fit_miosr=100
+  - fit_stlsq_smoothed=70
   - fit_weak=70
   - fit_lanolem=20
   - fit_lanolem_ode=20

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from lanolem.errors import InputError
-from lanolem.study.methods.baselines import miosr, ssr, stlsq, weak
+from lanolem.study.methods.baselines import miosr, ssr, stlsq, stlsq_smoothed, weak
 from lanolem.study.methods.baselines.best_subsets import best_subsets
 from lanolem.study.methods.baselines.regression import ALPHAS, complete_runs, differentiate
 
@@ -138,3 +138,26 @@ def test_inputs_runs_and_missing_cells(method):
         assert {term: rate for term, rate in found.items() if abs(rate) > 0.05} == pytest.approx(
             true, rel=0.05
         )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_smoothed_stlsq_and_its_ensemble_equal_plain_pysindy():
+    values, inputs = van_der_pol(0.05, drive=1.0), np.sin(2.3 * TIMES)[:, None]
+    single, ensemble = stlsq_smoothed.fit(values, TIMES, inputs, degrees=[3], alphas=[0.05], seed=7)
+    bagged = pysindy.EnsembleOptimizer(pysindy.STLSQ(alpha=0.05), bagging=True)
+    for ours, optimizer in [(single, pysindy.STLSQ(alpha=0.05)), (ensemble, bagged)]:
+        smoother = pysindy.SmoothedFiniteDifference()
+        np.random.seed(7)  # noqa: NPY002
+        model = pysindy.SINDy(optimizer, pysindy.PolynomialLibrary(3), smoother)
+        model.fit(values, t=TIMES, u=inputs)
+        np.testing.assert_allclose(ours.rates, model.coefficients(), rtol=1e-7)
+    assert not np.allclose(single.rates, ensemble.rates)
+
+
+def test_the_smoother_leaves_out_runs_shorter_than_its_window():
+    values = van_der_pol(0.05)
+    alone, _ = stlsq_smoothed.fit(values, TIMES, degrees=[3], n_models=1)
+    both, _ = stlsq_smoothed.fit([values, values[:8]], [TIMES, TIMES[:8]], degrees=[3], n_models=1)
+    np.testing.assert_array_equal(both.rates, alone.rates)
+    with pytest.raises(InputError, match="a run with 11 rows"):
+        stlsq_smoothed.fit(values[:8], TIMES[:8])

@@ -17,7 +17,7 @@ from lanolem.inference.kalman import kalman_smoother
 from lanolem.study.cases import delays, hidden, linear, methods
 from lanolem.study.cases.catalog import three_dimensional
 from lanolem.study.cases.real import main_cycle, read_trends
-from lanolem.study.cases.trials import gap_trial, hidden_trial, run_trial, scored_row
+from lanolem.study.cases.tasks import gap_task, hidden_task, run_task, scored_row
 from lanolem.study.data.generate import generate
 
 ROOT = Path(__file__).parents[2]
@@ -47,7 +47,7 @@ def test_the_linear_system_fills_a_gap_in_a_sine_wave(monkeypatch):
 
 @pytest.mark.parametrize("penalty", [0, 30])
 def test_em_never_lowers_its_objective(halvorsen, penalty):
-    values = gap_trial(halvorsen, 200, 100).arguments[0]
+    values = gap_task(halvorsen, 200, 100).arguments[0]
     model, objectives = linear._start(values, 4), []
     for _ in range(15):
         posterior = kalman_smoother(model.space, linear._rows(values))
@@ -60,26 +60,26 @@ def test_a_method_sees_neither_the_truth_nor_the_scored_rows(halvorsen):
     values = halvorsen.values.copy()
     values[500:] = values[200:300] = 0
     other = replace(halvorsen, values=values, clean=-halvorsen.clean)
-    np.testing.assert_equal(*(gap_trial(d, 200, 100).arguments for d in (halvorsen, other)))
-    trial = hidden_trial(halvorsen, "y")
-    np.testing.assert_array_equal(trial.arguments[0], halvorsen.values[:500, [0, 2]])
-    np.testing.assert_array_equal(trial.truth, halvorsen.clean[500:550, [0, 2]])
+    np.testing.assert_equal(*(gap_task(d, 200, 100).arguments for d in (halvorsen, other)))
+    task = hidden_task(halvorsen, "y")
+    np.testing.assert_array_equal(task.arguments[0], halvorsen.values[:500, [0, 2]])
+    np.testing.assert_array_equal(task.truth, halvorsen.clean[500:550, [0, 2]])
     with pytest.raises(InputError, match="gap ends at row 500"):
-        gap_trial(halvorsen, 400, 100)
+        gap_task(halvorsen, 400, 100)
 
 
 @pytest.mark.filterwarnings("ignore::lanolem.FitWarning")
 def test_lanolem_ode_fills_the_gap_with_a_third_of_the_linear_error():
     def errors(seed):
-        trial = gap_trial(generate("Halvorsen", 0.5, seed, "period", 500, 100), 200, 100)
-        values = trial.arguments[0]
-        estimates = [methods.gap_lanolem_ode(*trial.arguments)["estimate"]]
+        task = gap_task(generate("Halvorsen", 0.5, seed, "period", 500, 100), 200, 100)
+        values = task.arguments[0]
+        estimates = [methods.gap_lanolem_ode(*task.arguments)["estimate"]]
         for order in (2, 4, 8):
             model = linear.fit(values, order)
             estimates.append(
                 model.observe(kalman_smoother(model.space, linear._rows(values)).means)
             )
-        ours, *rivals = (np.mean((each[trial.rows] - trial.truth) ** 2) for each in estimates)
+        ours, *rivals = (np.mean((each[task.rows] - task.truth) ** 2) for each in estimates)
         # The rival's best order by the truth, which is more than the study grants it.
         return ours, min(rivals)
 
@@ -91,16 +91,16 @@ def test_failures_stay_in_the_tables_and_rank_last(halvorsen):
     def crashing(*_):
         raise ValueError("no model")
 
-    trial = hidden_trial(halvorsen, "x")
-    one_std_off = {"estimate": trial.truth + np.sqrt(trial.variance)}
+    task = hidden_task(halvorsen, "x")
+    one_std_off = {"estimate": task.truth + np.sqrt(task.variance)}
     attempts = {
         "linear": lambda *_: one_std_off,
         "delays": crashing,
-        "lanolem_ode": lambda *_: {"estimate": np.nan * trial.truth},
+        "lanolem_ode": lambda *_: {"estimate": np.nan * task.truth},
     }
     runs = pd.DataFrame(
         {"system": "Halvorsen", "hidden": "x", "seed": 7, "method": name}
-        | scored_row(run_trial(method, trial, 10) | {"commit": ""}, trial, halvorsen)
+        | scored_row(run_task(method, task, 10) | {"commit": ""}, task, halvorsen)
         for name, method in attempts.items()
     )
     summary = hidden.summary_table(runs).data

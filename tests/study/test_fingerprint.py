@@ -89,4 +89,5 @@ def test_each_fitter_depends_on_its_own_method_and_on_no_plot_reader_or_command(
         others += ["lanolem.io", "lanolem.report", "lanolem.plots", "lanolem.cli", "matplotlib"]
         assert "numpy" in modules
         assert any(module.startswith(home) for module in modules)
-        assert not [module for module in modules if module.startswith(tuple(others))]
+        inside = tuple(f"{other}." for other in others)
+        assert not [module for module in modules if f"{module}.".startswith(inside)]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lanolem.data.series import as_series
-from lanolem.study.data.dataset import Dataset
+from lanolem.study.data.dataset import StudyData
 from lanolem.study.methods.fits import practice_data
 from lanolem.study.scoring.evaluation import evaluate_fits
 from lanolem.study.scoring.metrics import (
@@ -37,7 +37,7 @@ def test_a_baseline_takes_an_euler_step_from_the_last_noisy_point():
     values = np.array([[5.0], [1], [3], [2], [4], [8], [2]])
     clean = np.full_like(values, 3.0)
     truth = {"clean": clean, "true_powers": DECAY["powers"], "true_rates": DECAY["rates"]}
-    metrics = score(DECAY, Dataset(values, np.arange(7.0), np.array([0, 7]), 5, **truth))
+    metrics = score(DECAY, StudyData(values, np.arange(7.0), np.array([0, 7]), 5, **truth))
     assert metrics["mse"] == pytest.approx(((8 - 2) ** 2 + (2 - 4) ** 2) / 2)
     assert metrics["mse_clean"] == pytest.approx(1)
     assert (metrics["coefficient_error"], metrics["n_terms"]) == (0, 1)

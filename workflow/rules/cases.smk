@@ -51,7 +51,7 @@ rule gap_fit:
     params:
         options=json.dumps({key: GAP[key] for key in ("start", "length")}),
         timeout=config["timeout"],
-        code=lambda wildcards: trial_code("gap", wildcards.method),
+        code=lambda wildcards: task_code("gap", wildcards.method),
     shell:
         "launch case_fit:gap_{wildcards.method} gap {wildcards.method} {params.options:q} "
         "{params.timeout} {input:q} {output:q} &> {log:q}"
@@ -75,7 +75,7 @@ rule hidden_fit:
     params:
         options=lambda wildcards: json.dumps({"hidden": wildcards.hidden}),
         timeout=config["timeout"],
-        code=lambda wildcards: trial_code("hidden", wildcards.method),
+        code=lambda wildcards: task_code("hidden", wildcards.method),
     shell:
         "launch case_fit:hidden_{wildcards.method} hidden {wildcards.method} {params.options:q} "
         "{params.timeout} {input:q} {output:q} &> {log:q}"

@@ -42,8 +42,8 @@ def trends_file():
     return path
 
 
-def trial_code(study, method):
-    return code_of(f"cases.methods.{study}_{method}", f"cases.trials.{study}_trial")
+def task_code(study, method):
+    return code_of(f"cases.methods.{study}_{method}", f"cases.tasks.{study}_task")
 
 
 @cache

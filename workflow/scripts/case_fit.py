@@ -4,7 +4,7 @@ import json
 import os
 
 from lanolem.study.cases import methods
-from lanolem.study.cases.trials import gap_trial, hidden_trial, run_trial
+from lanolem.study.cases.tasks import gap_task, hidden_task, run_task
 from lanolem.study.data.dataset import read_dataset
 from lanolem.study.methods.fits import practice_data, write_fits
 
@@ -20,7 +20,7 @@ def warm_up(function: str) -> None:
 
 
 def main(study: str, method: str, options: str, timeout: str, data: str, output: str) -> None:
-    make_trial = gap_trial if study == "gap" else hidden_trial
-    trial = make_trial(read_dataset(data), **json.loads(options))
-    fit = run_trial(getattr(methods, f"{study}_{method}"), trial, float(timeout))
+    make_task = gap_task if study == "gap" else hidden_task
+    task = make_task(read_dataset(data), **json.loads(options))
+    fit = run_task(getattr(methods, f"{study}_{method}"), task, float(timeout))
     write_fits({method: fit}, output, commit=os.environ["LANOLEM_COMMIT"])

@@ -15,10 +15,10 @@ from lanolem.formulas.polynomial import monomial_powers
 from lanolem.report.drawing import term_labels
 from lanolem.study.cases.catalog import GAP_METHODS
 from lanolem.study.cases.outputs import write_figure
-from lanolem.study.cases.trials import Trial, gap_trial, scored_row
-from lanolem.study.data.dataset import Dataset, read_dataset
+from lanolem.study.cases.tasks import Task, gap_task, scored_row
+from lanolem.study.data.dataset import StudyData, read_dataset
 from lanolem.study.methods.fits import read_fits
-from lanolem.study.methods.fitters import Fit
+from lanolem.study.methods.fitters import MethodFit
 from lanolem.study.scoring.formats import ResultTable, number, percent, write_table
 from lanolem.study.scoring.runs import write_runs
 
@@ -35,13 +35,13 @@ def write_report(
     rows, files = [], iter(fit_files)
     for seed, path in zip(entry["seeds"], data_files, strict=True):
         data = read_dataset(path)
-        trial = gap_trial(data, entry["start"], entry["length"])
+        task = gap_task(data, entry["start"], entry["length"])
         fits = {method: read_fits(next(files))[method] for method in GAP_METHODS}
         keys = {"system": entry["system"], "noise": entry["noise"], "seed": seed}
-        rows += [keys | {"method": m} | scored_row(fit, trial, data) for m, fit in fits.items()]
+        rows += [keys | {"method": m} | scored_row(fit, task, data) for m, fit in fits.items()]
         if seed == entry["seeds"][0]:
             title = f"{entry['system']} at {percent(entry['noise'])} noise, seed {seed}"
-            write_figure(draw(data, trial, fits, title), folder)
+            write_figure(draw(data, task, fits, title), folder)
     runs = pd.DataFrame(rows)
     write_table(error_table(runs), folder / "errors")
     write_runs(runs, folder / "runs.csv")
@@ -63,17 +63,17 @@ def error_table(runs: pd.DataFrame) -> ResultTable:
     )
 
 
-def draw(data: Dataset, trial: Trial, fits: Mapping[str, Fit], title: str) -> Figure:
+def draw(data: StudyData, task: Task, fits: Mapping[str, MethodFit], title: str) -> Figure:
     """The filled gap over time and in the phase plane, and the true and learned coefficients."""
     figure = Figure(figsize=(11, 10.5), layout="constrained")
     figure.suptitle(title, fontweight="bold")
     top, middle, bottom = figure.subfigures(3, squeeze=False, height_ratios=(3.6, 3, 3.4))[:, 0]
     filled = {
-        method: fit["estimate"][trial.rows] if "estimate" in fit else np.nan * trial.truth
+        method: fit["estimate"][task.rows] if "estimate" in fit else np.nan * task.truth
         for method, fit in fits.items()
     }
-    _draw_series(top, data.times[: data.n_train], trial, filled)
-    _draw_planes(middle, trial, filled)
+    _draw_series(top, data.times[: data.n_train], task, filled)
+    _draw_planes(middle, task, filled)
     assert data.true_powers is not None and data.true_rates is not None
     learned = {
         GAP_METHODS[m].label: (f["powers"], f["rates"]) for m, f in fits.items() if "rates" in f
@@ -82,12 +82,12 @@ def draw(data: Dataset, trial: Trial, fits: Mapping[str, Fit], title: str) -> Fi
     return figure
 
 
-def _draw_series(panel: SubFigure, times: Floats, trial: Trial, filled: dict[str, Floats]) -> None:
-    values, gap = trial.arguments[0], times[trial.rows]
+def _draw_series(panel: SubFigure, times: Floats, task: Task, filled: dict[str, Floats]) -> None:
+    values, gap = task.arguments[0], times[task.rows]
     names = default_names(values.shape[1])
     for column, axes in enumerate(panel.subplots(len(names), sharex=True, squeeze=False)[:, 0]):
         axes.plot(times, values[:, column], ".", color=_GREY, markersize=3, label="Measured")
-        axes.plot(gap, trial.truth[:, column], "k", linewidth=3, label="Truth")
+        axes.plot(gap, task.truth[:, column], "k", linewidth=3, label="Truth")
         axes.set(ylabel=names[column], xlim=times[[0, -1]], ylim=axes.get_ylim())
         for method, estimate in filled.items():
             style = GAP_METHODS[method]
@@ -96,12 +96,12 @@ def _draw_series(panel: SubFigure, times: Floats, trial: Trial, filled: dict[str
     panel.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=5)
 
 
-def _draw_planes(panel: SubFigure, trial: Trial, filled: dict[str, Floats]) -> None:
-    values, names = trial.arguments[0], default_names(trial.truth.shape[1])
+def _draw_planes(panel: SubFigure, task: Task, filled: dict[str, Floats]) -> None:
+    values, names = task.arguments[0], default_names(task.truth.shape[1])
     planes = panel.subplots(1, len(filled), sharex=True, sharey=True)
     for axes, (method, estimate) in zip(planes, filled.items(), strict=True):
         axes.plot(*values.T[:2], ".", color=_GREY, markersize=3)
-        axes.plot(*trial.truth.T[:2], "k", linewidth=3)
+        axes.plot(*task.truth.T[:2], "k", linewidth=3)
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel=names[0])
         axes.plot(*estimate.T[:2], color=GAP_METHODS[method].colour)
         axes.set_title(GAP_METHODS[method].label + (": failed" if np.isnan(estimate).all() else ""))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from lanolem.study.cases.catalog import HIDDEN_METHODS, VARIABLES
 from lanolem.study.cases.outputs import write_figure
-from lanolem.study.cases.trials import hidden_trial, scored_row
+from lanolem.study.cases.tasks import hidden_task, scored_row
 from lanolem.study.data.dataset import read_dataset
 from lanolem.study.methods.fits import read_fits
 from lanolem.study.scoring.formats import ResultTable, number, write_table
@@ -40,9 +40,9 @@ def write_report(
     for case, path in zip(cases, data_files, strict=True):
         data = read_dataset(path)
         for hidden in VARIABLES:
-            trial = hidden_trial(data, hidden)
+            task = hidden_task(data, hidden)
             for method in HIDDEN_METHODS:
-                scores = scored_row(read_fits(next(files))[method], trial, data)
+                scores = scored_row(read_fits(next(files))[method], task, data)
                 rows.append({**case, "hidden": hidden, "method": method, **scores})
     runs = pd.DataFrame(rows)
     write_table(summary_table(runs), folder / "summary")

@@ -7,13 +7,13 @@ stale with nothing else.
 from typing import TYPE_CHECKING
 
 from lanolem.common.arrays import Floats
-from lanolem.study.methods.fitters import Fit
+from lanolem.study.methods.fitters import MethodFit
 
 if TYPE_CHECKING:
     from lanolem.model.estimator import Estimator
 
 
-def gap_lanolem_ode(values: Floats, step: float) -> Fit:
+def gap_lanolem_ode(values: Floats, step: float) -> MethodFit:
     """Smooth with the continuous-time estimator."""
     from lanolem.ode import LaNoLemODE
 
@@ -21,7 +21,7 @@ def gap_lanolem_ode(values: Floats, step: float) -> Fit:
     return _described(estimator, estimator.smooth(values).mean)
 
 
-def gap_lanolem(values: Floats, step: float) -> Fit:
+def gap_lanolem(values: Floats, step: float) -> MethodFit:
     """Smooth with the paper's estimator."""
     from lanolem.em import LaNoLem
 
@@ -29,7 +29,7 @@ def gap_lanolem(values: Floats, step: float) -> Fit:
     return _described(estimator, estimator.smooth(values).mean)
 
 
-def gap_linear(values: Floats, step: float) -> Fit:
+def gap_linear(values: Floats, step: float) -> MethodFit:
     """Smooth with a regularised linear dynamical system."""
     from lanolem.study.cases.linear import fill
 
@@ -37,7 +37,7 @@ def gap_linear(values: Floats, step: float) -> Fit:
     return {"estimate": estimate, "chosen": chosen}
 
 
-def hidden_lanolem_ode(values: Floats, step: float, steps: int) -> Fit:
+def hidden_lanolem_ode(values: Floats, step: float, steps: int) -> MethodFit:
     """Forecast with one more state than there are columns."""
     from lanolem.ode import LaNoLemODE
 
@@ -45,7 +45,7 @@ def hidden_lanolem_ode(values: Floats, step: float, steps: int) -> Fit:
     return _described(estimator, estimator.forecast(steps).mean)
 
 
-def hidden_linear(values: Floats, step: float, steps: int) -> Fit:
+def hidden_linear(values: Floats, step: float, steps: int) -> MethodFit:
     """Forecast with a linear state-space model."""
     from lanolem.study.cases.linear import forecast
 
@@ -53,7 +53,7 @@ def hidden_linear(values: Floats, step: float, steps: int) -> Fit:
     return {"estimate": estimate, "chosen": chosen}
 
 
-def hidden_delays(values: Floats, step: float, steps: int) -> Fit:
+def hidden_delays(values: Floats, step: float, steps: int) -> MethodFit:
     """Forecast with pysindy on delay coordinates."""
     from lanolem.study.cases.delays import forecast
 
@@ -61,7 +61,7 @@ def hidden_delays(values: Floats, step: float, steps: int) -> Fit:
     return {"estimate": estimate, "chosen": chosen}
 
 
-def _described(estimator: "Estimator", estimate: Floats) -> Fit:
+def _described(estimator: "Estimator", estimate: Floats) -> MethodFit:
     return {
         "estimate": estimate,
         "rates": estimator.coefficients(),

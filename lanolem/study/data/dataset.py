@@ -16,7 +16,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Dataset:
+class StudyData:
     """Stacked runs, of which the first `n_train` rows are fitted and the others are scored."""
 
     values: Floats  # (n, d)
@@ -31,7 +31,7 @@ class Dataset:
     true_powers: Ints | None = None
     true_rates: Floats | None = None
 
-    def training(self) -> "Dataset":
+    def training(self) -> "StudyData":
         """All that a method may see."""
         rows = slice(self.n_train)
         return replace(
@@ -62,7 +62,7 @@ class Dataset:
         return [pd.DataFrame(run, columns=list(names)) for run in runs]
 
 
-def data_hash(data: Dataset) -> str:
+def data_hash(data: StudyData) -> str:
     """A hash of the numbers that are fitted and scored."""
     digest = hashlib.sha256(repr((data.values.shape, data.bounds.tolist(), data.n_train)).encode())
     for table in (data.values, data.times, data.inputs):
@@ -71,18 +71,18 @@ def data_hash(data: Dataset) -> str:
     return digest.hexdigest()[:16]
 
 
-def write_dataset(data: Dataset, path: str | Path) -> None:
+def write_dataset(data: StudyData, path: str | Path) -> None:
     """Store the data set as an .npz file."""
     present = {field.name: getattr(data, field.name) for field in fields(data)}
     with atomic_path(path) as temporary:
         np.savez(temporary, format=FORMAT, **{k: v for k, v in present.items() if v is not None})
 
 
-def read_dataset(path: str | Path) -> Dataset:
+def read_dataset(path: str | Path) -> StudyData:
     """Open what `write_dataset` stored."""
     with np.load(path) as file:
         stored = dict(file)
     if stored.pop("format", None) != FORMAT:
         raise InputError(f"{path} is not a data set of format {FORMAT}. Delete it and run again.")
     names = {key: tuple(stored[key].tolist()) for key in ("names", "input_names") if key in stored}
-    return Dataset(**{**stored, **names, "n_train": int(stored["n_train"])})
+    return StudyData(**{**stored, **names, "n_train": int(stored["n_train"])})

@@ -6,13 +6,13 @@ from typing import Any
 from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.dataset import load_dataset
-from lanolem.study.data.dataset import Dataset
+from lanolem.study.data.dataset import StudyData
 
 HOLDOUT = 0.2  # the share of rows that is scored: near the study's 100 of 600
 _NOT_OPTIONS = ("path", "holdout")
 
 
-def read_file(entry: Mapping[str, Any]) -> Dataset:
+def read_file(entry: Mapping[str, Any]) -> StudyData:
     """Read the file, and hold out its last rows."""
     options = {key: value for key, value in entry.items() if key not in _NOT_OPTIONS}
     series = load_dataset(entry["path"], **options).series
@@ -23,7 +23,7 @@ def read_file(entry: Mapping[str, Any]) -> Dataset:
             f"{entry['path']} has {n_rows} rows, of which holdout leaves {n_train} to fit. "
             f"A fit needs {MIN_ROWS}."
         )
-    return Dataset(
+    return StudyData(
         values=series.values,
         times=series.times,
         bounds=series.bounds,

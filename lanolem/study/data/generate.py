@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import ode
 
 from lanolem.common.arrays import Floats
-from lanolem.study.data.dataset import Dataset
+from lanolem.study.data.dataset import StudyData
 from lanolem.study.data.systems import System, load_system
 
 POINTS_PER_PERIOD = 100  # `sampling: period`, what the authors' code does
@@ -19,12 +19,12 @@ TOLERANCE = 1e-10  # of the integrator: far below any noise level
 
 def generate(
     system: str, noise: float, seed: int, sampling: str, train_points: int, test_points: int
-) -> Dataset:
+) -> StudyData:
     """One data set of the study, with its truth."""
     flow = load_system(system)
     step, n_points = sample_step(flow, sampling), train_points + test_points
     clean = trajectory(flow, step, n_points, seed)
-    return Dataset(
+    return StudyData(
         values=add_noise(flow, clean, noise, seed),
         times=step * np.arange(n_points),  # type: ignore[arg-type]
         bounds=np.array([0, n_points]),

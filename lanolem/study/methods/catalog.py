@@ -16,6 +16,8 @@ METHODS = {
     "stlsq": Method("STLSQ", "stlsq", "#E69F00"),
     "ssr": Method("SSR", "ssr", "#8C510A"),
     "miosr": Method("MIOSR", "miosr", "#009E73"),
+    "stlsq_smoothed": Method("Smoothed STLSQ", "stlsq_smoothed", "#B5A300"),
+    "ensemble": Method("Ensemble SINDy", "stlsq_smoothed", "#6A3D9A"),
     "weak": Method("Weak SINDy", "weak", "#CC79A7"),
     "lanolem_n": Method("LaNoLem-N", "lanolem", "#999999"),
     "lanolem_l": Method("LaNoLem-L", "lanolem", "#56B4E9"),

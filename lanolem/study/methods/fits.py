@@ -9,16 +9,18 @@ import numpy as np
 
 from lanolem.common.atomic import atomic_path
 from lanolem.errors import InputError
-from lanolem.study.data.dataset import Dataset
+from lanolem.study.data.dataset import StudyData
 from lanolem.study.methods import fitters
 from lanolem.study.methods.catalog import METHODS, ORACLE
-from lanolem.study.methods.fitters import Fit, Settings
+from lanolem.study.methods.fitters import MethodFit, Settings
 from lanolem.study.methods.isolation import call_isolated
 
 FORMAT = 1
 
 
-def fit_methods(fitter: str, data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+def fit_methods(
+    fitter: str, data: StudyData, settings: Settings, threads: int
+) -> dict[str, MethodFit]:
     """Show the fitter the training rows alone, and the oracle the true terms too."""
     if fitter == ORACLE:
         settings = {**settings, "known": fitters.true_structure(data)}
@@ -28,8 +30,8 @@ def fit_methods(fitter: str, data: Dataset, settings: Settings, threads: int) ->
 
 
 def run_fitter(
-    fitter: str, data: Dataset, settings: Settings, timeout: float, threads: int = 1
-) -> dict[str, Fit]:
+    fitter: str, data: StudyData, settings: Settings, timeout: float, threads: int = 1
+) -> dict[str, MethodFit]:
     """A fit for each of the fitter's methods. One that failed has a status and a reason."""
     outcome = call_isolated(lambda: fit_methods(fitter, data, settings, threads), timeout)
     common = {"reason": outcome.reason, "fit_seconds": outcome.cpu_seconds, "settings": settings}
@@ -40,14 +42,14 @@ def run_fitter(
     }
 
 
-def write_fits(fits: dict[str, Fit], path: str | Path, commit: str) -> None:
+def write_fits(fits: dict[str, MethodFit], path: str | Path, commit: str) -> None:
     """Store fits with the commit that made them."""
     stamped = {name: {**fit, "commit": commit} for name, fit in fits.items()}
     with atomic_path(path) as temporary:
         temporary.write_text(json.dumps({"format": FORMAT, "fits": stamped}, default=_plain))
 
 
-def read_fits(path: str | Path) -> dict[str, Fit]:
+def read_fits(path: str | Path) -> dict[str, MethodFit]:
     """Open what `write_fits` stored."""
     stored = json.loads(Path(path).read_text(), object_hook=_array)
     if stored.get("format") != FORMAT:
@@ -63,7 +65,7 @@ def _array(mapping: dict[str, Any]) -> Any:
     return np.array(mapping["array"]) if mapping.keys() == {"array"} else mapping
 
 
-def practice_data(n_states: int, n_train: int = 80) -> Dataset:
+def practice_data(n_states: int, n_train: int = 80) -> StudyData:
     """A noisy ring of coupled rotations, whose fit loads the kernels that real ones need."""
     from scipy.linalg import expm
 
@@ -78,4 +80,4 @@ def practice_data(n_states: int, n_train: int = 80) -> Dataset:
         "true_powers": np.eye(n_states, dtype=int),
         "true_rates": rates,
     }
-    return Dataset(values, times, np.array([0, n_rows]), n_train, **truth)
+    return StudyData(values, times, np.array([0, n_rows]), n_train, **truth)

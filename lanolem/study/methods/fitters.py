@@ -6,7 +6,7 @@ Each imports its own method, so that a job loads nothing else and goes stale wit
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from lanolem.study.data.dataset import Dataset
+from lanolem.study.data.dataset import StudyData
 
 if TYPE_CHECKING:
     from lanolem.model.result import Result
@@ -14,40 +14,48 @@ if TYPE_CHECKING:
 
 Settings = dict[str, Any]
 # `rates` and `powers` at least, or else a `reason` for failing. See `fits` for the stored form.
-Fit = dict[str, Any]
+MethodFit = dict[str, Any]
 
 PENALTIES = {"lanolem": "elastic-net", "lanolem_l": "l1", "lanolem_n": "none"}
 
 
-def stlsq(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+def stlsq(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
     """pysindy's sequentially thresholded least squares."""
     from lanolem.study.methods.baselines.stlsq import fit
 
     return {"stlsq": _from_baseline(fit(*data.arguments(), **settings))}
 
 
-def ssr(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+def ssr(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
     """pysindy's stepwise sparse regression."""
     from lanolem.study.methods.baselines.ssr import fit
 
     return {"ssr": _from_baseline(fit(*data.arguments(), **settings))}
 
 
-def miosr(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+def miosr(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
     """The best subset of terms, found exactly."""
     from lanolem.study.methods.baselines.miosr import fit
 
     return {"miosr": _from_baseline(fit(*data.arguments(), **settings))}
 
 
-def weak(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+def weak(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
     """Weak-form SINDy."""
     from lanolem.study.methods.baselines.weak import fit
 
     return {"weak": _from_baseline(fit(*data.arguments(), **settings))}
 
 
-def lanolem(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+def stlsq_smoothed(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
+    """STLSQ after pysindy's default smoother, and its ensemble, which share one search."""
+    from lanolem.study.methods.baselines.stlsq_smoothed import fit
+
+    single, ensemble = fit(*data.arguments(), **settings)
+    return {"stlsq_smoothed": _from_baseline(single), "ensemble": _from_baseline(ensemble)}
+
+
+def lanolem(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
     """The paper's estimator and its two ablations, which are parts of one grid."""
     from lanolem.em import LaNoLem, fit_penalties
 
@@ -61,7 +69,7 @@ def lanolem(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
     }
 
 
-def lanolem_ode(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+def lanolem_ode(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
     """The continuous-time estimator."""
     from lanolem.ode import LaNoLemODE
 
@@ -69,12 +77,12 @@ def lanolem_ode(data: Dataset, settings: Settings, threads: int) -> dict[str, Fi
     return {"lanolem_ode": _from_result(estimator._result)}
 
 
-def oracle(data: Dataset, settings: Settings, threads: int) -> dict[str, Fit]:
+def oracle(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
     """The same fit, whose settings hold the `true_structure`."""
     return {"oracle": lanolem_ode(data, settings, threads)["lanolem_ode"]}
 
 
-def true_structure(data: Dataset) -> list[str]:
+def true_structure(data: StudyData) -> list[str]:
     """The true terms without their coefficients, as statements for `known`."""
     from lanolem.data.series import default_names
 
@@ -90,11 +98,11 @@ def true_structure(data: Dataset) -> list[str]:
     ]
 
 
-def _from_baseline(fit: "BaselineFit") -> Fit:
+def _from_baseline(fit: "BaselineFit") -> MethodFit:
     return {"rates": fit.rates, "powers": fit.powers, "chosen": fit.settings}
 
 
-def _from_result(result: "Result") -> Fit:
+def _from_result(result: "Result") -> MethodFit:
     model = asdict(result.model)
     chosen = min(result.candidates, key=lambda c: abs(c.mdl - result.mdl), default=None)
     return {

@@ -8,8 +8,8 @@ import numpy as np
 
 from lanolem.data.series import default_names
 from lanolem.formulas.printing import as_text
-from lanolem.study.data.dataset import Dataset, data_hash
-from lanolem.study.methods.fitters import Fit
+from lanolem.study.data.dataset import StudyData, data_hash
+from lanolem.study.methods.fitters import MethodFit
 from lanolem.study.scoring.metrics import score
 
 # Enough for any table, and few enough that rounding in the last bits changes no row.
@@ -17,7 +17,7 @@ DIGITS = 6
 EQUATION_DIGITS = 4  # for reading; the file of the fit has them all
 
 
-def evaluate_fits(data: Dataset, fits: Mapping[str, Fit]) -> list[dict[str, Any]]:
+def evaluate_fits(data: StudyData, fits: Mapping[str, MethodFit]) -> list[dict[str, Any]]:
     """A row for each method, with the columns of `runs.COLUMNS` that apply to it."""
     shared: dict[str, Any] = {"data_hash": data_hash(data)}
     if data.clean is not None:
@@ -26,7 +26,7 @@ def evaluate_fits(data: Dataset, fits: Mapping[str, Fit]) -> list[dict[str, Any]
     return [{key: _rounded(value) for key, value in row.items()} for row in rows]
 
 
-def _describe(fit: Fit, data: Dataset) -> dict[str, Any]:
+def _describe(fit: MethodFit, data: StudyData) -> dict[str, Any]:
     row = {key: fit[key] for key in ("status", "reason", "fit_seconds", "commit")}
     # The oracle's `known` is the system's truth, not a choice of the user.
     given = {k: v for k, v in fit["settings"].items() if k != "known" or data.clean is None}

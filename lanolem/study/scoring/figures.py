@@ -20,7 +20,7 @@ from lanolem.study.scoring.ranks import (
 )
 
 _DOTS_PER_INCH = 130
-_MARKERS = dict(zip(METHODS, "v^Dp<>sox", strict=False))
+_MARKERS = dict(zip(METHODS, "v^DP*p<>sox", strict=False))
 
 
 def write_figures(runs: pd.DataFrame, folder: str | Path, suffixes: Sequence[str]) -> None:

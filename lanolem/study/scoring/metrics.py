@@ -10,8 +10,8 @@ from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.data.series import Series, as_series
 from lanolem.formulas.polynomial import evaluate
 from lanolem.model.state_space import Model
-from lanolem.study.data.dataset import Dataset
-from lanolem.study.methods.fitters import Fit
+from lanolem.study.data.dataset import StudyData
+from lanolem.study.methods.fitters import MethodFit
 
 PUBLISHED_STEP = 0.01  # what the paper's code divides by, whatever the true step
 # The common filter's process noise per step, over its measurement noise: from trusting the
@@ -21,7 +21,7 @@ NOISE_RATIOS = 10.0 ** np.arange(-6, 3)
 _DIFFERENCE_ORDER = 4
 
 
-def score(fit: Fit, data: Dataset) -> dict[str, Any]:
+def score(fit: MethodFit, data: StudyData) -> dict[str, Any]:
     """Every metric of one fit. Those that need the truth are absent for a user's file."""
     series = as_series(*data.arguments())
     predicted = predict(fit, series)
@@ -84,7 +84,7 @@ def scored_cells(series: Series, n_train: int) -> Bools:
     return cells
 
 
-def predict(fit: Fit, series: Series) -> Floats:
+def predict(fit: MethodFit, series: Series) -> Floats:
     """One step ahead, as the method itself does it: by its filter, or else by an Euler step."""
     if "model" in fit:
         return Model(rates=fit["rates"], powers=fit["powers"], **fit["model"]).predict(series)
@@ -105,7 +105,7 @@ def _last_seen(series: Series) -> tuple[Floats, Floats]:
     return np.where(earlier >= run_starts, values, np.nan), ages
 
 
-def predict_by_common_filter(fit: Fit, series: Series, n_train: int) -> Floats:
+def predict_by_common_filter(fit: MethodFit, series: Series, n_train: int) -> Floats:
     """One step ahead by the equations alone, with noise levels chosen on the training rows.
 
     Whatever else the method learned is set aside. A map's rates are still run as a map.

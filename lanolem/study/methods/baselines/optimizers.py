@@ -6,7 +6,8 @@ and leave the algorithms to pysindy.
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,14 @@ from sklearn.linear_model import ridge_regression
 from lanolem.common.arrays import Floats
 from lanolem.study.methods.baselines.regression import (
     BaselineFit,
+    CompleteRun,
     Regression,
-    Run,
     differentiate,
     lowest_aic,
     settings_grid,
 )
+
+THRESHOLD = 0.1  # pysindy's default for STLSQ
 
 
 def _ridge(library: Floats, targets: Floats, alpha: float) -> Floats:
@@ -49,7 +52,18 @@ class SSR(pysindy.SSR):
         return np.atleast_2d(_ridge(x, y, self.alpha))
 
 
-def solve(optimizer: STLSQ | SSR, problem: Regression) -> Floats:
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed NumPy's global generator, which pysindy draws from, and hand it back untouched."""
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(seed)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+
+
+def solve(optimizer: pysindy.BaseOptimizer, problem: Regression) -> Floats:
     """The rates that a pysindy optimizer finds."""
     with warnings.catch_warnings():
         # A grid is bound to hold settings that remove every term; the score judges those.
@@ -59,7 +73,7 @@ def solve(optimizer: STLSQ | SSR, problem: Regression) -> Floats:
 
 def search(
     optimizer: Callable[..., STLSQ | SSR],
-    runs: Sequence[Run],
+    runs: Sequence[CompleteRun],
     degrees: Sequence[int],
     alphas: Sequence[float],
 ) -> BaselineFit:

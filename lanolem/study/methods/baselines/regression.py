@@ -28,7 +28,7 @@ class BaselineFit:
 
 
 @dataclass(frozen=True)
-class Run:
+class CompleteRun:
     """The complete rows of one run."""
 
     times: Floats
@@ -50,7 +50,7 @@ class Regression:
         return Regression(self.library[:, :n_terms], self.targets, self.powers[:n_terms])
 
 
-def complete_runs(values: Any, times: Any, inputs: Any) -> list[Run]:
+def complete_runs(values: Any, times: Any, inputs: Any) -> list[CompleteRun]:
     """Drop each row with a missing cell, which SINDy cannot use.
 
     It takes one run's arrays, or a list of each. The workflow has checked them already.
@@ -65,14 +65,16 @@ def complete_runs(values: Any, times: Any, inputs: Any) -> list[Run]:
         rows = ~np.isnan(variables).any(axis=1)
         if rows.sum() >= _STENCIL:
             runs.append(
-                Run(np.asarray(run_times, dtype=float)[rows], measured[rows], variables[rows])
+                CompleteRun(
+                    np.asarray(run_times, dtype=float)[rows], measured[rows], variables[rows]
+                )
             )
     if not runs:
         raise InputError(f"SINDy needs a run with at least {_STENCIL} rows that miss no cell.")
     return runs
 
 
-def differentiate(runs: Sequence[Run], degree: int) -> Regression:
+def differentiate(runs: Sequence[CompleteRun], degree: int) -> Regression:
     """Regress second-order finite differences, pysindy's default, on monomials up to `degree`."""
     powers = monomial_powers(runs[0].variables.shape[1], degree)
     library = evaluate(powers, np.vstack([run.variables for run in runs]))

@@ -15,7 +15,7 @@ def fit(
     *,
     degrees: Sequence[int] = DEGREES,
     alphas: Sequence[float] = ALPHAS,
-    threshold: float = 0.1,
+    threshold: float = optimizers.THRESHOLD,
 ) -> BaselineFit:
     """Choose the degree and ridge strength by corrected AIC, at pysindy's default threshold."""
     optimizer = partial(optimizers.STLSQ, threshold=threshold)

@@ -22,8 +22,8 @@ from lanolem.study.methods.baselines import optimizers
 from lanolem.study.methods.baselines.regression import (
     DEGREES,
     BaselineFit,
+    CompleteRun,
     Regression,
-    Run,
     complete_runs,
 )
 
@@ -73,7 +73,7 @@ def fit(
     return BaselineFit(np.array(rows), problem.powers, settings)
 
 
-def integrate(runs: Sequence[Run], degree: int, half_width: int, seed: int) -> Regression:
+def integrate(runs: Sequence[CompleteRun], degree: int, half_width: int, seed: int) -> Regression:
     """The weak form: −∫ x ψ' dt = rates @ ∫ monomials ψ dt, with a row for each window ψ."""
     powers = monomial_powers(runs[0].variables.shape[1], degree)
     density = min(_WINDOWS_PER_ROW, _MAX_WINDOWS / sum(len(run.times) for run in runs))
@@ -94,17 +94,11 @@ def _windows(
     grid: tuple[float, ...], half_width: int, n_windows: int, seed: int
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """pysindy's quadrature weights for ψ and ψ', as matrices that every setting shares."""
-    # pysindy draws from NumPy's global generator, which the caller gets back untouched.
-    state = np.random.get_state()  # noqa: NPY002
-    np.random.seed(seed)  # noqa: NPY002
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pysindy.utils._axes.AxesWarning)
-            library = pysindy.WeakPDELibrary(
-                spatiotemporal_grid=np.array(grid), K=n_windows, H_xt=half_width + 0.5
-            )
-    finally:
-        np.random.set_state(state)  # noqa: NPY002
+    with optimizers.seeded(seed), warnings.catch_warnings():
+        warnings.simplefilter("ignore", pysindy.utils._axes.AxesWarning)
+        library = pysindy.WeakPDELibrary(
+            spatiotemporal_grid=np.array(grid), K=n_windows, H_xt=half_width + 0.5
+        )
     columns = [np.asarray(indices[0]) for indices in library.inds_k]
     layout = (np.concatenate(columns), np.cumsum([0, *map(len, columns)]))
     weights, slopes = (

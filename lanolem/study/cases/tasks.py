@@ -11,14 +11,14 @@ from lanolem.common.arrays import Floats
 from lanolem.errors import InputError
 from lanolem.study.cases.catalog import VARIABLES
 from lanolem.study.cases.validation import normalised_error
-from lanolem.study.data.dataset import Dataset, data_hash
-from lanolem.study.methods.fitters import Fit
+from lanolem.study.data.dataset import StudyData, data_hash
+from lanolem.study.methods.fitters import MethodFit
 from lanolem.study.methods.isolation import call_isolated
 
 HORIZON = 50  # rows: half a period, at the study's 100 points to a period
 
 
-class Trial(NamedTuple):
+class Task(NamedTuple):
     """A task for the methods, and its answer."""
 
     arguments: tuple[Any, ...]
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
     """Of each noise-free column over the training rows: the unit of the error."""
 
 
-def gap_trial(data: Dataset, start: int, length: int) -> Trial:
+def gap_task(data: StudyData, start: int, length: int) -> Task:
     """Fill an interval of the training rows in which nothing was measured."""
     assert data.clean is not None
     if start + length >= data.n_train:
@@ -40,10 +40,10 @@ def gap_trial(data: Dataset, start: int, length: int) -> Trial:
         )
     gap, values = slice(start, start + length), data.training().values.copy()
     values[gap] = np.nan
-    return Trial((values, _step(data)), gap, data.clean[gap], data.clean[: data.n_train].var(0))
+    return Task((values, _step(data)), gap, data.clean[gap], data.clean[: data.n_train].var(0))
 
 
-def hidden_trial(data: Dataset, hidden: str) -> Trial:
+def hidden_task(data: StudyData, hidden: str) -> Task:
     """Forecast two variables from the end of the training rows, without ever seeing the third."""
     assert data.clean is not None
     if len(data.clean) < data.n_train + HORIZON:
@@ -51,28 +51,28 @@ def hidden_trial(data: Dataset, hidden: str) -> Trial:
     seen = [name != hidden for name in VARIABLES]
     past, future = np.split(data.clean[:, seen], [data.n_train])
     arguments = (data.training().values[:, seen], _step(data), HORIZON)
-    return Trial(arguments, slice(None), future[:HORIZON], past.var(axis=0))
+    return Task(arguments, slice(None), future[:HORIZON], past.var(axis=0))
 
 
-def run_trial(method: Callable[..., Fit], trial: Trial, timeout: float) -> Fit:
+def run_task(method: Callable[..., MethodFit], task: Task, timeout: float) -> MethodFit:
     """The method's fit with its status. One that fails or times out has a reason instead."""
 
-    def attempt() -> Fit:
+    def attempt() -> MethodFit:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # An estimator's own warnings are stored with its fit.
-            return method(*trial.arguments)
+            return method(*task.arguments)
 
     outcome = call_isolated(attempt, timeout)
     ending = {"status": outcome.status, "reason": outcome.reason}
     return {**(outcome.value or {}), **ending, "fit_seconds": outcome.cpu_seconds}
 
 
-def scored_row(fit: Fit, trial: Trial, data: Dataset) -> dict[str, Any]:
+def scored_row(fit: MethodFit, task: Task, data: StudyData) -> dict[str, Any]:
     """A row of a case study's runs. A failure has an infinite error, so that it ranks last."""
     row = {key: fit[key] for key in ("status", "reason", "fit_seconds", "commit")}
     error = np.inf
     if fit["status"] == "ok":
-        error = normalised_error(fit["estimate"][trial.rows], trial.truth, trial.variance)
+        error = normalised_error(fit["estimate"][task.rows], task.truth, task.variance)
         if error == np.inf:
             row |= {"status": "failed", "reason": "Its free run blows up."}
     return {
@@ -86,5 +86,5 @@ def scored_row(fit: Fit, trial: Trial, data: Dataset) -> dict[str, Any]:
     }
 
 
-def _step(data: Dataset) -> float:
+def _step(data: StudyData) -> float:
     return float(data.times[1] - data.times[0])
