@@ -10,7 +10,7 @@ from lanolem.errors import FitError, FitWarning, InputError, NotFittedError
 if TYPE_CHECKING:
     from lanolem.em import LaNoLem
     from lanolem.io.model_file import load
-    from lanolem.io.table import read_table
+    from lanolem.io.reading import read_table
     from lanolem.model.state_space import Estimate
     from lanolem.ode import LaNoLemODE
 
@@ -33,7 +33,7 @@ _HOMES = {
     "LaNoLem": "lanolem.em",
     "LaNoLemODE": "lanolem.ode",
     "load": "lanolem.io.model_file",
-    "read_table": "lanolem.io.table",
+    "read_table": "lanolem.io.reading",
 }
 
 

@@ -13,10 +13,11 @@ from lanolem.cli.options import MODEL_OPTIONS
 from lanolem.cli.output import check_table_target, check_target, deliver, plain_warnings, say
 from lanolem.common.arrays import Ints
 from lanolem.common.atomic import atomic_path
+from lanolem.common.wording import counted
 from lanolem.data import limits
 from lanolem.errors import FitError, InputError
 from lanolem.io.dataset import Dataset, load_dataset
-from lanolem.io.options import counted, free_name
+from lanolem.io.options import free_name
 from lanolem.io.writing import assemble, tidy_times, write_table
 from lanolem.model.estimator import Estimator
 from lanolem.report.holdout import HeldOut, hold_out

@@ -8,12 +8,13 @@ import numpy as np
 
 from lanolem.cli.output import check_table_target, deliver, plain_warnings, say
 from lanolem.common.arrays import Floats
+from lanolem.common.wording import counted, listed
 from lanolem.data import limits
 from lanolem.errors import InputError
 from lanolem.io.dataset import check_inputs
 from lanolem.io.model_file import load
-from lanolem.io.options import ReadOptions, counted, free_name, quoted
-from lanolem.io.table import load_table
+from lanolem.io.options import ReadOptions, free_name
+from lanolem.io.reading import load_table
 from lanolem.io.writing import assemble, tidy_times
 from lanolem.model.estimator import Estimator
 
@@ -35,7 +36,7 @@ def run_forecast(
     layout = estimator._layout
     if layout.input_names and inputs_file is None:
         raise InputError(
-            f"The model is driven by the inputs {quoted(layout.input_names)}. "
+            f"The model is driven by the inputs {listed(layout.input_names)}. "
             "Pass a table of their future values with --inputs FILE."
         )
     if inputs_file is not None and not layout.input_names:

@@ -14,7 +14,13 @@ def nearest(name: str, known: Sequence[str]) -> str:
 
 def listed(names: Sequence[str], most: int = 12) -> str:
     """Names for a message, cut short if there are many."""
-    return ", ".join(map(repr, names[:most])) + (", ..." if len(names) > most else "")
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 row" or "1,024 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def joined(items: Sequence[str], most: int = 6) -> str:

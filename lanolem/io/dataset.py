@@ -1,6 +1,6 @@
 """A user's file as the arguments of `fit`, with an account of what was read."""
 
-import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -10,12 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lanolem.common.wording import counted, listed
 from lanolem.data import limits
 from lanolem.data.series import Series, as_series
 from lanolem.errors import InputError
-from lanolem.io.options import ReadOptions, counted, quoted
-from lanolem.io.table import Table, load_table
+from lanolem.io.formats.sources import Source, source_name
+from lanolem.io.options import ReadOptions, split_unit
+from lanolem.io.reading import as_sources, load_table
+from lanolem.io.table import Table
 
+_MOST_UNITS = 12
 _Frames = pd.DataFrame | list[pd.DataFrame]
 # A column of plain numbers under one of these names counts in that unit.
 _UNIT_NAMES = ("year", "month", "week", "day", "hour", "minute", "second")
@@ -38,6 +42,21 @@ class Dataset:
         """The inputs in the same form, if there are any."""
         return None if self.table.inputs.empty else self._by_run(self.table.inputs)
 
+    @property
+    def censored(self) -> _Frames:
+        """In the form of `X`: -1 where a cell lies below a limit, 1 where above one, else 0."""
+        return self._by_run(self.table.censored)
+
+    @property
+    def limits(self) -> _Frames:
+        """In the form of `X`: the limit of each censored cell, else NaN."""
+        return self._by_run(self.table.limits)
+
+    @property
+    def run_labels(self) -> list[str]:
+        """The label of each run, in the order of `X`; empty if the file has no runs."""
+        return [] if self.table.runs is None else list(map(str, self.table.runs.unique()))
+
     @cached_property
     def series(self) -> Series:
         return as_series(self.X, u=self.u)
@@ -50,20 +69,11 @@ class Dataset:
             return "row"
         unit = self.series.clock.unit or self.table.units.get(str(name))
         singular = (unit or str(name)).lower().removesuffix("s")
-        return singular if singular in _UNIT_NAMES else unit or ""
+        return singular if singular in _UNIT_NAMES else unit or self.table.time_unit
 
     def rows(self, start: int, stop: int) -> "Dataset":
         """The rows `start:stop`, counted through all runs."""
-        table, part = self.table, slice(start, stop)
-        cut = replace(
-            table,
-            values=table.values.iloc[part],
-            inputs=table.inputs.iloc[part],
-            others=table.others.iloc[part],
-            runs=None if table.runs is None else table.runs.iloc[part],
-            lines=table.lines[part],
-        )
-        return Dataset(self.path, cut)
+        return Dataset(self.path, self.table.rows(slice(start, stop)))
 
     def account(self) -> list[tuple[str, str]]:
         """What was read, as pairs of a heading and a phrase."""
@@ -75,16 +85,26 @@ class Dataset:
         gaps = f"{counted(missing, 'cell')} ({missing / values.size:.1%})" if missing else "none"
         account = [
             ("size", size),
-            ("columns", quoted(list(values.columns))),
+            ("columns", listed(list(values.columns))),
             ("time", self._time()),
         ]
+        used = [*values.columns, *table.inputs.columns]
+        units = {name: table.units[name] for name in used if name in table.units}
+        if apart := [
+            f"{name!r} in {unit}" for name, unit in units.items() if unit != split_unit(name)[1]
+        ]:
+            account.append(
+                ("units", ", ".join(apart[:_MOST_UNITS]) + ", ..." * (len(apart) > _MOST_UNITS))
+            )
         if not table.inputs.empty:
-            account.append(("inputs", quoted(list(table.inputs.columns))))
+            account.append(("inputs", listed(list(table.inputs.columns))))
         account.append(("missing", gaps))
         for reason in dict.fromkeys(table.left_out.values()):
             names = [name for name, why in table.left_out.items() if why == reason]
-            account.append(("left out", f"{quoted(names)}: {reason}"))
-        return account + [("note", note) for note in table.notes]
+            account.append(("left out", f"{listed(names)}: {reason}"))
+        return account + [
+            ("warning" if note in table.warnings else "note", note) for note in table.notes
+        ]
 
     def _time(self) -> str:
         series, unit = self.series, self.time_unit
@@ -93,7 +113,7 @@ class Dataset:
                 return "no time column, so each row is one step; --dt or --time sets the times"
             return f"steps of {series.step:g}, from --dt"
         first, last = (series.clock.describe(f(series.times)) for f in (np.min, np.max))
-        steps = series.intervals[~np.isnan(series.intervals)]
+        steps = series.intervals[series.intervals > 0]
         spacing = f"{series.step:.4g}"
         if np.ptp(steps) > 0.01 * series.step:
             spacing = f"{steps.min():.4g} to {steps.max():.4g}"
@@ -108,12 +128,12 @@ class Dataset:
         return [frame.iloc[start:stop] for start, stop in pairwise(bounds)]
 
 
-def load_dataset(path: str | os.PathLike[str], **options: Any) -> Dataset:
-    """Read a file for a fit. `options` are the fields of `ReadOptions`.
+def load_dataset(path: Source | Sequence[Source], **options: Any) -> Dataset:
+    """Read a file, or several as runs, for a fit. `options` are the fields of `ReadOptions`.
 
     Columns that a fit cannot use are left out with their reason, unless the user asked for them.
     """
-    path, settings = Path(path), ReadOptions(**options)
+    name, settings = ", ".join(map(source_name, as_sources(path))), ReadOptions(**options)
     table = load_table(path, settings)
     try:
         if len(table.values) < limits.MIN_ROWS:
@@ -124,13 +144,13 @@ def load_dataset(path: str | os.PathLike[str], **options: Any) -> Dataset:
         if settings.columns is None:
             table = _without_unusable(table)
         if table.values.empty:
-            reasons = "".join(f" {name!r}: {why}." for name, why in table.left_out.items())
+            reasons = "".join(f" {column!r}: {why}." for column, why in table.left_out.items())
             raise InputError(f"no column is left to model.{reasons}")
         check_inputs(table.inputs, table)
-        dataset = Dataset(path, table)
+        dataset = Dataset(Path(source_name(as_sources(path)[0])), table)
         _ = dataset.series
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{name}: {error}") from None
     return dataset
 
 
@@ -138,7 +158,7 @@ def check_inputs(inputs: pd.DataFrame, table: Table) -> None:
     for row, column in np.argwhere(inputs.isna().to_numpy())[:1]:
         raise InputError(
             f"line {table.lines[row]}, column {inputs.columns[column]!r}: an input must be known "
-            "at every time. Fill the cell in, or leave the column out of --inputs."
+            "at every time. Fill the cell in, or remove the row."
         )
 
 
@@ -149,13 +169,17 @@ def _without_unusable(table: Table) -> Table:
             reasons[str(name)] = f"only {counted(column.count(), 'value')}"
         elif column.min() == column.max():
             reasons[str(name)] = f"always {column.min():g}"
+        elif table.runs is not None and (column.groupby(table.runs.to_numpy()).nunique() < 2).all():
+            reasons[str(name)] = "constant within each run; --inputs can take it"
     dropped = list(reasons)
     others = table.others.copy()
     for name in dropped:
-        others[name] = table.values[name].to_numpy()
+        cells = table.spelled.get(name)
+        others[name] = table.values[name].to_numpy() if cells is None else cells.astype(object)
     return replace(
         table,
         values=table.values.drop(columns=dropped),
+        censored=table.censored.drop(columns=dropped),
         others=others,
         left_out=table.left_out | reasons,
     )

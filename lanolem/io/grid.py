@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from lanolem.common.arrays import Ints
+from lanolem.common.arrays import Bools, Ints
 from lanolem.data.limits import MAX_ROWS
 from lanolem.errors import InputError
 
@@ -21,7 +22,15 @@ Cells = NDArray[Any]
 TEXT = np.dtypes.StringDType()
 
 
-@dataclass
+@dataclass(frozen=True)
+class Block:
+    """One of several tables in a file: its header's line, and the last line of text over that."""
+
+    line: int
+    title: str
+
+
+@dataclass(eq=False)
 class Grid:
     """The data rows of a file. `lines` holds each row's line in the file, for messages."""
 
@@ -32,11 +41,25 @@ class Grid:
     has_header: bool = False
     separator: str = ""
     line_word: str = "line"
+    column_word: str = "column"
     misfit: str | None = None  # why the header was not used
+    fault: str | None = None  # why the rows cannot be used, which matters only if they are wanted
+    header_line: int = 0
+    has_units_row: bool = False
+    above: list[list[str]] = field(default_factory=list)  # the rows over the header
+    settings: dict[str, str] = field(default_factory=dict)  # such as "Sample rate": "5 kHz"
+    aside: dict[int, str] = field(default_factory=dict)  # the columns that are no data, and why
+    run_column: int | None = None  # set where the layout itself tells the runs apart
+    blocks: list["Block"] = field(default_factory=list)  # if the header repeats
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # the notes that may well spoil a fit
 
     def place(self, row: int, column: int) -> str:
-        return f"{self.line_word} {self.lines[row]}, column {self.names[column]!r}"
+        return f"{self.line_word} {self.lines[row]}, {self.column_word} {self.names[column]!r}"
+
+    def warn(self, note: str) -> None:
+        self.notes.append(note)
+        self.warnings.append(note)
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         """The error for one cell; `problem` continues a sentence that starts with its content."""
@@ -53,11 +76,30 @@ def positional_names(width: int) -> list[str]:
     return [f"x{position + 1}" for position in range(width)]
 
 
+def is_text(cells: Cells) -> bool:
+    return cells.dtype.kind == "T"
+
+
+def is_blank(cells: Cells) -> Bools:
+    return cells == "" if is_text(cells) else np.isnan(cells)
+
+
+def codes_of(*columns: Cells) -> Ints:
+    """For each row, the number of its cells' combination, in the order in which they turn up."""
+    codes = np.zeros(len(columns[0]), np.int64)
+    for cells in columns:
+        own, distinct = pd.factorize(
+            cells.astype(object) if is_text(cells) else cells, use_na_sentinel=False
+        )
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes
+
+
 def check_size(rows: int, columns: int) -> None:
     """Refuse a table past the limits, before its cells are read."""
     if rows > MAX_ROWS:
         raise InputError(
-            f"it has {rows:,} rows, and the limit is {MAX_ROWS:,}. "
+            f"it has at least {rows:,} rows, and the limit is {MAX_ROWS:,}. "
             "Keep a part of the record, or every n-th row."
         )
     if columns > MAX_COLUMNS:

@@ -1,16 +1,20 @@
 """The settings that say how to read a table, and how they name its columns."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal
 
+from lanolem.common.wording import listed, nearest
 from lanolem.errors import InputError
 
 Column = str | int
 """A column's name, or its position counted from 1."""
+
+AUTO = "auto"
+"""As `run`: the runs are told by their place in the file, not by a column."""
 
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
@@ -19,16 +23,20 @@ _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 class ReadOptions:
     """One field for each reading option of the command; `read_table` describes them."""
 
-    time: Column | None = None
+    time: Column | Sequence[Column] | None = None
     dt: float | None = None
     columns: str | Sequence[Column] | None = None
     inputs: str | Sequence[Column] | None = None
-    run: Column | None = None
+    exclude: str | Sequence[Column] | None = None
+    run: Column | Sequence[Column] | None = None
+    variable: Column | None = None
+    replicates: bool = False
     names: str | Sequence[str] | None = None
     header: int | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     na: str | Sequence[str] = ()
+    flag: str | Sequence[str] = ()
     dayfirst: bool | None = None
     date_format: str | None = None
     timezone: str | None = None
@@ -45,6 +53,10 @@ class ReadOptions:
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
         if self.header is not None and self.header < 0:
             raise InputError(f"--header must be a line number, or 0 for none, not {self.header}.")
+
+    @property
+    def runs_by_place(self) -> bool:
+        return isinstance(self.run, str) and self.run == AUTO
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -83,21 +95,18 @@ def find_name(wanted: Column, names: Sequence[str], option: str, noun: str = "co
         return found[0]
     if found:
         raise InputError(
-            f"{option} {wanted!r} fits {quoted([names[position] for position in found])}. "
+            f"{option} {wanted!r} fits {listed([names[position] for position in found])}. "
             "Give the exact name, or the position counted from 1."
         )
-    by_stem = {fold(split_unit(name)[0]): name for name in names}
-    nearest = difflib.get_close_matches(fold(str(wanted)), by_stem, n=1)
-    guess = f" Did you mean {by_stem[nearest[0]]!r}?" if nearest else ""
-    raise InputError(
-        f"{option}: there is no {noun} {wanted!r}.{guess} The {noun}s are {quoted(names)}."
-    )
+    raise InputError(f"{option}: there is no {noun} {wanted!r}. {nearest(str(wanted), names)}")
 
 
 def find_names(
-    wanted: str | Sequence[Column] | None, names: Sequence[str], option: str
+    wanted: Column | Sequence[Column] | None, names: Sequence[str], option: str
 ) -> list[int]:
     """The positions of a list of columns. In a string, commas part them or belong to a name."""
+    if isinstance(wanted, int | Integral):
+        wanted = [int(wanted)]
     if not isinstance(wanted, str):
         return [find_name(column, names, option) for column in wanted or ()]
     pieces, positions = wanted.split(","), []
@@ -114,14 +123,3 @@ def free_name(name: str, taken: Container[str]) -> str:
     while name in taken:
         name += "_"
     return name
-
-
-def quoted(names: Sequence[str], most: int = 12) -> str:
-    """Names for a message, cut short if there are many."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(repr(name) for name in names[:most]) + more
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun, such as "1 row" or "1,024 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -14,8 +14,8 @@ import pandas as pd
 from lanolem.common.arrays import Floats, Ints
 from lanolem.common.progress import progress
 from lanolem.errors import InputError
-from lanolem.io.dates import clock_text
-from lanolem.io.numbers import is_missing, is_number
+from lanolem.io.cells.dates import clock_text
+from lanolem.io.cells.numbers import is_missing, is_number
 from lanolem.io.options import free_name
 
 _FORMULA_STARTS = ("=", "+", "-", "@")

@@ -5,8 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from lanolem import read_table
 from lanolem.errors import InputError
-from lanolem.io.table import read_table
 
 
 def workbook(path, **sheets):

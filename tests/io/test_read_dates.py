@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
+from lanolem import read_table
 from lanolem.errors import InputError
-from lanolem.io.table import read_table
 
 
 @pytest.fixture

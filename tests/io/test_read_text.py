@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lanolem import read_table
 from lanolem.errors import InputError
-from lanolem.io.table import read_table
 
 CLEAN = "t,prey,predator\n0,1250.5,-0.25\n0.5,980,\n1,1100.25,3\n1.5,12000,4.125\n"
 EXPECTED = pd.DataFrame(

@@ -19,7 +19,7 @@ from lanolem.common.atomic import atomic_path
 from lanolem.data.limits import MIN_ROWS
 from lanolem.data.series import as_series
 from lanolem.errors import FitWarning, InputError
-from lanolem.io.table import read_table
+from lanolem.io.reading import read_table
 from lanolem.model.estimator import Estimator
 from lanolem.report.drawing import plain
 from lanolem.study.cases.outputs import write_figure

@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 
-from lanolem.common.arrays import Floats
-from lanolem.io.grid import Cells, Grid
-from lanolem.io.options import ReadOptions, counted
+from lanolem.common.arrays import Floats, Ints
+from lanolem.common.wording import counted
+from lanolem.errors import InputError
+from lanolem.io.grid import TEXT, Cells, Grid, is_text
+from lanolem.io.options import ReadOptions
 
 _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "+nan", "-nan", "nat", "null", "none", "nil", "<na>"}
@@ -29,8 +31,8 @@ _SPELLING = {
 }
 _EXPONENT = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)[ed][+-]?\d+|[+-]?inf(?:inity)?")
 _MARK_NAME = {".": "point", ",": "comma"}
-# What loggers write for "no reading". They are also numbers, so the user has to decide.
-_SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -9999.0, -99999.0, 9999.0, 99999.0)
+_BOUND = re.compile(r"(?:(?P<below><=?|≤)|>=?|≥)\s*")
+_FLAGGED = re.compile(r"(.*\d)\s*([^\d\s.,]\D{0,5}|\[\d\])")
 _CHANCE_CELLS = 2  # a few more cells than one can all have three decimals by chance
 _BLOCK_CELLS = 2048  # an unusual cell slows only its own block
 _SAMPLE_CELLS = 50  # enough to tell a column's kind, whatever a few cells hold
@@ -53,8 +55,8 @@ def parse_number(cell: str, mark: str) -> float | None:
     if text in _MISSING:
         return np.nan
     factor = 1.0
-    if text[0] == "<":  # below a limit of detection: half the limit is the usual stand-in
-        text, factor = text[1:].lstrip(), 0.5
+    if bound := _BOUND.match(text):  # below a limit of detection, half of it is the usual stand-in
+        text, factor = text[bound.end() :], 0.5 if bound["below"] else 1.0
     elif text[0] == "(" and text[-1] == ")":
         text = "-" + text[1:-1]
     elif text[-1] == "-":
@@ -68,6 +70,7 @@ def parse_number(cell: str, mark: str) -> float | None:
     return factor * float(digits.replace(",", "."))
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     """Whether the cell is a number in any locale, with or without a currency or percent sign."""
     bare = re.sub(rf"\s*[{_SYMBOLS}]\s*", "", cell, count=1)
@@ -82,45 +85,78 @@ def spread_sample(cells: Cells) -> list[str]:
     return sample or [cell for cell in dict.fromkeys(cells.tolist()) if not is_missing(cell)]
 
 
+def _as_list(given: str | Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(map(str, given))
+
+
 class NumberReader:
     """Reads the columns of one grid, which settle each other's decimal mark."""
 
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
         self._grid = grid
         self._decimal = options.decimal
-        self._na = [options.na] if isinstance(options.na, str) else list(map(str, options.na))
+        self._na = [token.strip().lower() for token in _as_list(options.na)]
+        self._flags = [flag.strip() for flag in _as_list(options.flag) if flag.strip()]
         self._marks: dict[int, str | None] = {}
+        self._numeric: dict[int, bool] = {}
+        self._values: dict[int, Floats] = {}
+        self.bounds: dict[int, Ints] = {}
+        """For the columns that have any: -1 where a cell is such as <50, and 1 where >9."""
 
     def holds_numbers(self, column: int) -> bool:
         """Whether the column is numbers, give or take some stray words."""
-        if self._grid.columns[column].dtype.kind != "T":
-            return True
-        sample = spread_sample(self._cells(column))
-        # One word, such as "error", may also fill most of the rows.
-        return any(2 * sum(map(is_number, cells)) >= len(cells) for cells in (sample, set(sample)))
+        if column not in self._numeric and is_text(self._grid.columns[column]):
+            sample = spread_sample(self._cells(column))
+            # One word, such as "error", may also fill most of the rows.
+            self._numeric[column] = any(
+                2 * sum(map(is_number, cells)) >= len(cells) for cells in (sample, set(sample))
+            )
+        return self._numeric.get(column, True)
 
     def read(self, column: int) -> Floats:
-        grid = self._grid
-        if grid.columns[column].dtype.kind == "T":
-            values = self._read_text(column)
-        else:
-            values = grid.columns[column].astype(np.float64)
-        for token in self._na:
-            values[values == parse_number(token, ".")] = np.nan
-        if np.isinf(values).any():
-            row = int(np.argmax(np.isinf(values)))
-            raise grid.error(
-                row,
-                column,
-                f"is infinite. To read it as missing, pass --na '{grid.columns[column][row]}'.",
-            )
-        self._note_sentinels(column, values)
-        return values
+        """A column of measurements, in which the numbers that --na names are missing too."""
+        values = self.numbers(column)
+        codes = [parse_number(token, ".") for token in self._na if not _BOUND.match(token)]
+        codes += [
+            parse_number(token, ",") for token in self._na if parse_number(token, ".") is None
+        ]
+        absent = np.isin(values, [code for code in codes if code is not None])
+        return np.where(absent, np.nan, values)
+
+    def numbers(self, column: int) -> Floats:
+        """A column's numbers, of which none is a code: a time of 0 stays, whatever --na says."""
+        if column not in self._values:
+            grid, cells = self._grid, self._grid.columns[column]
+            values = self._read_text(column) if is_text(cells) else cells.astype(np.float64)
+            for row in np.flatnonzero(np.isinf(values)):
+                if str(cells[row]).lower() not in self._na:
+                    remedy = f"To read it as missing, pass --na='{cells[row]}'."
+                    raise grid.error(row, column, f"is infinite. {remedy}")
+                values[row] = np.nan
+            self._values[column] = values
+        return self._values[column]
+
+    def plain(self, column: int) -> Floats | None:
+        """A column's numbers, or None if it has other cells. Their turn to be reported comes later."""
+        try:
+            return self.numbers(column) if self.holds_numbers(column) else None
+        except InputError:
+            return None
 
     def _cells(self, column: int) -> Cells:
         cells = self._grid.columns[column]
         for token in self._na:
-            cells = np.where(np.strings.lower(cells) == token.strip().lower(), "", cells)
+            if not _is_bare_number(token):
+                lower = np.strings.lower(cells)
+                absent = lower == token
+                for row in np.flatnonzero(np.strings.endswith(lower, token) & ~absent):
+                    absent[row] = is_number(lower[row].removesuffix(token).strip())
+                cells = np.where(absent, "", cells)
+        for flag in self._flags:
+            cells = cells.copy()
+            for row in np.flatnonzero(np.strings.endswith(cells, flag)):
+                if is_number(bare := cells[row].removesuffix(flag).strip()):
+                    cells[row] = bare
         return cells
 
     def _read_text(self, column: int) -> Floats:
@@ -128,32 +164,37 @@ class NumberReader:
         cells = _without_symbol(self._cells(column))
         mark = self._decimal or self._own_mark(column) or self._shared_mark(column, cells)
         values = np.empty(len(cells))
-        censored = []
+        sides = np.zeros(len(cells), np.int64)
         for start in range(0, len(cells), _BLOCK_CELLS):
             texts = cells[start : start + _BLOCK_CELLS].tolist()
             if (plain := _read_plain(texts, mark)) is not None:
                 values[start : start + len(texts)] = plain
                 continue
             for row, text in enumerate(texts, start):
-                value = parse_number(text, mark)
+                value = np.nan if text.lower() in self._na else parse_number(text, mark)
                 if value is None:
                     raise grid.error(row, column, _why_no_number(text, mark))
-                if text[:1] == "<" and not is_missing(text):
-                    censored.append(text)
+                if not np.isnan(value) and (bound := _BOUND.match(_normal(text))):
+                    sides[row] = -1 if bound["below"] else 1
                 values[row] = value
-        if censored:
-            grid.notes.append(
-                f"{grid.names[column]!r}: {counted(len(censored), 'cell')} such as "
-                f"{censored[0]!r} read as half the limit. To read them as missing, "
-                f"pass --na '{censored[0]}'."
-            )
+        for side, reading in ((-1, "half the limit"), (1, "the limit")):
+            if (rows := np.flatnonzero(sides == side)).size:
+                self.bounds[column] = sides
+                grid.notes.append(
+                    f"{grid.names[column]!r}: {counted(len(rows), 'cell')} such as "
+                    f"{cells[rows[0]]!r} read as {reading}. To read them as missing, "
+                    f"pass --na '{cells[rows[0]]}'."
+                )
         return values
 
     def _own_mark(self, column: int) -> str | None:
         """The decimal mark that most of the column's telling cells use, as 0.5 does."""
         if column not in self._marks:
             votes = []
-            for _, cell in _marked(_without_symbol(self._cells(column))):
+            cells = (
+                self._cells(column) if is_text(self._grid.columns[column]) else np.array([], TEXT)
+            )
+            for _, cell in _marked(_without_symbol(cells)):
                 fits = [mark for mark in ".," if parse_number(cell, mark) is not None]
                 if len(fits) == 1:
                     votes += fits
@@ -199,16 +240,9 @@ class NumberReader:
             "Pass --decimal . for the first, or --decimal , for the second.",
         )
 
-    def _note_sentinels(self, column: int, values: Floats) -> None:
-        suspects = np.isin(values, _SENTINELS)
-        others = np.abs(values[~suspects & ~np.isnan(values)])
-        if suspects.any() and others.size:
-            row = int(np.argmax(suspects))
-            if abs(values[row]) / 2 > others.max() or (values[row] < 0 <= values[~suspects]).all():
-                self._grid.notes.append(
-                    f"{self._grid.place(row, column)}: {values[row]:g} lies far from the other "
-                    f"values. If it marks a missing cell, pass --na={values[row]:g}."
-                )
+
+def _is_bare_number(token: str) -> bool:
+    return is_number(token) and not _BOUND.match(token) and "inf" not in token
 
 
 def _read_plain(texts: list[str], mark: str) -> Floats | None:
@@ -242,14 +276,19 @@ def _why_no_number(cell: str, mark: str) -> str:
     if any(symbol in cell for symbol in _SYMBOLS) and is_number(cell):
         return (
             "has a sign that other numbers in the column lack. "
-            "Write them all one way, or leave the column out with --columns."
+            "Write them all one way, or leave the column out with --exclude."
         )
     if is_number(cell):
         return (
             f"does not fit the decimal {_MARK_NAME[mark]} that the column is read with. "
             "Correct the cell, or set the mark with --decimal."
         )
+    if (flagged := _FLAGGED.fullmatch(cell)) and is_number(flagged[1]):
+        return (
+            f"is a number with the flag {flagged[2]!r}. To keep such values, pass "
+            f"--flag {flagged[2]!r}; to read them as missing, pass --na {flagged[2]!r}."
+        )
     return (
         f"is not a number. To read it as missing, pass --na {cell[:60]!r}; "
-        "to leave the column out, use --columns."
+        "to leave the column out, use --exclude or --columns."
     )

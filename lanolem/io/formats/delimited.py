@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 from lanolem.errors import InputError
+from lanolem.io.cells.numbers import is_missing
 from lanolem.io.grid import Grid, check_size
-from lanolem.io.layout import HEAD_ROWS, build_grid
-from lanolem.io.numbers import is_missing
+from lanolem.io.layout.rows import HEAD_ROWS, Row, is_value
+from lanolem.io.layout.tables import read_tables
 from lanolem.io.options import ReadOptions
-from lanolem.io.rows import Row, is_value
 
 # In the order that breaks a tie: "1,5;2,5" is two numbers, not three cells.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -34,7 +34,6 @@ def read_delimited(text: str, options: ReadOptions) -> Grid:
         raise InputError(f"--separator must be one character, tab or space, not {separator!r}.")
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
-    check_size(text.count("\n") - HEAD_ROWS, 1)
     lines = text.split("\n")
     comments = _blank_comments(lines)
     separator = separator or _find_separator(lines, options.decimal)
@@ -45,7 +44,7 @@ def read_delimited(text: str, options: ReadOptions) -> Grid:
         width = _usual_width([cells for _, cells in head])
         named = [(line, _names(text, width)) for line, text in comments if text]
         rows = _with_names_rejoined(head, rows, lines, width)
-    return build_grid(
+    return read_tables(
         rows, options, n_rows=len(lines) - HEAD_ROWS, separator=separator, comments=named
     )
 
@@ -84,6 +83,12 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     sample = written[len(written) // 2 :][-_SAMPLE_LINES:]
     if not sample:
         return ","
+    check_size(
+        0,
+        max(
+            len(sample[-1].strip(mark + " ").split(mark.strip(" ") or None)) for mark in _SEPARATORS
+        ),
+    )
     scores, headed = {}, []
     for separator in _SEPARATORS:
         rows = [_cells(line, separator) for line in sample]
@@ -138,6 +143,11 @@ def _rows(lines: list[str], separator: str) -> Iterator[Row]:
                 yield number, cells
             number = reader.line_num + 1
     except csv.Error:
+        if '"' not in lines[number - 1] or len(lines[number - 1]) > csv.field_size_limit():
+            raise InputError(
+                f"line {number} has a cell that is too long: the limit is "
+                f"{csv.field_size_limit():,} characters. Shorten it."
+            ) from None
         raise InputError(
             f"line {number} opens a quotation mark that it does not close. Remove or double it."
         ) from None

@@ -14,6 +14,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from lanolem.common.arrays import Ints
 from lanolem.errors import InputError
 from lanolem.io.grid import Grid
 from lanolem.io.options import ReadOptions
@@ -31,7 +32,7 @@ _ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9, "aest": 10, "aedt
 _ZONES |= {"edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
 _CLOCK = re.compile(
-    r"(?:(?P<days>\d{1,5}) days?,? )?(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)"
+    r"(?:(?P<days>\d{1,5})(?: days?,? |d ?|[.:](?=\d\d:\d\d:)))?(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d))?(?:[.,](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.?m\b\.?)?"
     r"\s*(?P<zone>[a-z]{1,4})?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?$"
 )
@@ -48,7 +49,7 @@ _WORDS = re.compile(r"(\d+)(?:st|nd|rd|th|er)?|\bde\b|([^\W\d_]+)")
 _NANOSECONDS = 10**9
 
 
-def _full_year(digits: str) -> int:
+def full_year(digits: str) -> int:
     """Two digits mean 1969 to 2068, as in POSIX."""
     year = int(digits)
     return year if len(digits) > 2 else year + (1900 if year >= 69 else 2000)
@@ -70,7 +71,7 @@ def _named_date(text: str) -> tuple[int, int, int] | None:
     has_no_year = not numbers and text[0].isdigit() and len(year) == 2  # "31 Jan"
     if month is None or len(year) not in (2, 4) or has_no_year:
         return None
-    return _full_year(year), month, int(numbers[0]) if numbers else 1
+    return full_year(year), month, int(numbers[0]) if numbers else 1
 
 
 def _parse_day(text: str, order: str) -> dt.date | None:
@@ -87,20 +88,20 @@ def _parse_day(text: str, order: str) -> dt.date | None:
             return dt.date.fromisocalendar(int(match[1]), int(match[2]), 1)
         if match := _ANY_ORDER.fullmatch(text):
             part = dict(zip(order, match.group(1, 3, 4), strict=True))
-            return dt.date(_full_year(part["y"]), int(part["m"]), int(part["d"]))
+            return dt.date(full_year(part["y"]), int(part["m"]), int(part["d"]))
         named = _named_date(text)
         return dt.date(*named) if named else None
     except (ValueError, OverflowError):
         return None
 
 
-def _parse_clock(text: str) -> tuple[int, int | None] | None:
+def _parse_clock(text: str, stopwatch: bool = False) -> tuple[int, int | None] | None:
     """Nanoseconds since midnight, and seconds east of UTC if the cell says."""
     match = _CLOCK.fullmatch(text)
     if match is None:
         return (0, None) if not text else None
     hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
-    if match["fraction"] and not match["second"]:  # a stopwatch: minutes and seconds
+    if (stopwatch or match["fraction"]) and not match["second"]:  # minutes and seconds
         hour, minute, second = 0, hour, minute
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "p" else 0)
@@ -157,17 +158,16 @@ def clock_text(duration: dt.timedelta) -> str:
     return f"{hours}:{minutes:02}:{seconds:09.6f}".rstrip("0").removesuffix(".")
 
 
-def read_clock(grid: Grid, column: int) -> pd.TimedeltaIndex:
-    """A column of times of day, or of a stopwatch, as the time since 0:00."""
-    elapsed, _ = _clock_parts(grid, column, grid.columns[column].tolist())
-    return pd.TimedeltaIndex(elapsed.astype("m8[ns]"))
+def read_clock(grid: Grid, column: int, stopwatch: bool = False) -> Ints:
+    """A column of clock times as nanoseconds since 0:00. On a stopwatch, 1:30 is 90 seconds."""
+    return _clock_parts(grid, column, grid.columns[column].tolist(), stopwatch)[0]
 
 
 def read_dates(
     grid: Grid, column: int, options: ReadOptions, clock_column: int | None = None
 ) -> pd.DatetimeIndex:
     """A column of dates, with the time of day in its own cells or in `clock_column`."""
-    cells = grid.columns[column].tolist()
+    cells = list(map(str, grid.columns[column].tolist()))
     if options.date_format:
         dates = _by_format(grid, column, cells, options.date_format)
     elif clock_column is None and (iso := _as_iso(cells)) is not None:
@@ -180,7 +180,7 @@ def read_dates(
         at = column if clock_column is None else clock_column
         elapsed, offsets = _clock_parts(grid, at, clocks)
         dates = _with_offsets(grid, at, midnight, elapsed, offsets)
-    return in_zone(grid, column, dates, options.timezone)
+    return dates
 
 
 def in_zone(grid: Grid, column: int, dates: pd.DatetimeIndex, zone: str | None) -> pd.DatetimeIndex:
@@ -267,12 +267,14 @@ def _orders(example: str, dayfirst: bool | None) -> list[str]:
     return [*orders, "ymd"] if match and len(match[4]) == 2 else orders
 
 
-def _clock_parts(grid: Grid, column: int, cells: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _clock_parts(
+    grid: Grid, column: int, cells: list[str], stopwatch: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's nanoseconds since midnight, and its seconds east of UTC or NaN."""
     codes, texts, row_of = _distinct(cells)
     parts = []
     for code, text in enumerate(texts):
-        part = _parse_clock(text)
+        part = _parse_clock(text, stopwatch)
         if part is None:
             problem = "has no valid time of day. Correct it, or pass --date-format."
             raise grid.error(row_of(code), column, problem)
@@ -281,16 +283,21 @@ def _clock_parts(grid: Grid, column: int, cells: list[str]) -> tuple[np.ndarray,
     return elapsed[codes], np.array([part[1] for part in parts], np.float64)[codes]
 
 
-def _with_offsets(
-    grid: Grid, column: int, days: np.ndarray, elapsed: np.ndarray, offsets: np.ndarray
-) -> pd.DatetimeIndex:
+def as_index(days: np.ndarray, elapsed: np.ndarray) -> pd.DatetimeIndex:
+    """The moments that lie `elapsed` nanoseconds after the start of `days`."""
     # Nanoseconds reach only from 1677 to 2262; older records get microseconds.
     unit = (
         "ns" if np.datetime64("1678") < days.min() <= days.max() < np.datetime64("2262") else "us"
     )
-    dates = pd.DatetimeIndex(
+    return pd.DatetimeIndex(
         days.astype(f"M8[{unit}]") + elapsed.astype("m8[ns]").astype(f"m8[{unit}]")
     )
+
+
+def _with_offsets(
+    grid: Grid, column: int, days: np.ndarray, elapsed: np.ndarray, offsets: np.ndarray
+) -> pd.DatetimeIndex:
+    dates = as_index(days, elapsed)
     unzoned = np.isnan(offsets)
     if unzoned.all():
         return dates

@@ -1,91 +1,56 @@
-"""Find the header, the units and the data among a file's rows."""
+"""Find the header, the units and the data of the next table among a file's rows."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from itertools import chain
+from collections.abc import Sequence
 
-import numpy as np
-
+from lanolem.common.wording import counted
 from lanolem.errors import InputError
-from lanolem.io.dates import is_date
+from lanolem.io.cells.dates import is_date
+from lanolem.io.cells.numbers import is_missing, is_number
 from lanolem.io.grid import Grid, check_size, positional_names
-from lanolem.io.numbers import is_missing
-from lanolem.io.options import ReadOptions, counted, fold, split_unit
-from lanolem.io.rows import Row, Shape, fill_columns, find_shape, is_value, trimmed
-
-HEAD_ROWS = 400  # the header is sought among this many rows
-
-_TIME_WORDS = (
-    "t|time|times|timestamp|date|dates|datetime|year|yr|quarter|month|week|day|days|hour|hours"
-    "|minute|minutes|second|seconds|sec|secs|elapsed|epoch|step|timestep|generation|ds"
-    "|zeit|datum|jahr|monat|woche|tag|temps|année|mois|jour|tiempo|fecha|año|mes|día|tempo|anno"
-    "|tijd|tid|czas|время|дата|год|时间|時間|時刻|日期|日付|시간|날짜"
-)
-_TIME_NAME = re.compile(
-    rf"(?:{_TIME_WORDS})|(?:t|time|zeit|temps)(?: ?[_/,] ?| in | )(?:[mµμun]?s|sec|min|h|hr|d|days)"
-    r"|(?:elapsed|date|unix|decimal|sim)[ _-]?(?:time|date|year)|time[ _-](?:stamp|step)"
-)
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[/°%^²³·].*|[-1#]|[kmcµμunGM]?(?:m|s|g|l|L|V|A|W|N|J|K|Pa|Hz|mol|M|bar|Wh)"
-    r"|(?i:units?|sec|seconds?|min|minutes?|h|hr|hours?|d|days?|weeks?|months?|yr|years?|rad|deg"
-    r"|deg ?[cf]|celsius|counts?|percent|pp[mb]|rpm|a\.?u\.?|usd|eur|kg|thousands|y+[-/.]m+.*)"
-)
+from lanolem.io.layout.rows import Row, Rows, Shape, fill_columns, find_shape, is_value, trimmed
+from lanolem.io.layout.settings import read_settings
+from lanolem.io.names import is_time_name, is_unit
+from lanolem.io.options import ReadOptions
 
 
-def is_time_name(name: str) -> bool:
-    """Whether a column of this name holds times. A capital T is as often a temperature."""
-    stem = split_unit(name.strip())[0]
-    return stem != "T" and _TIME_NAME.fullmatch(fold(stem)) is not None
+def read_upright(
+    grid: Grid, filled: list[Row], rows: Rows, options: ReadOptions, comments: Sequence[Row]
+) -> None:
+    """Fill `grid` with the table that has a row for each time.
 
-
-def build_grid(
-    rows: Iterable[Row],
-    options: ReadOptions,
-    *,
-    n_rows: int,
-    separator: str = "",
-    line_word: str = "line",
-    comments: Sequence[Row] = (),
-) -> Grid:
-    """Sort rows into a header and columns of data.
-
-    `comments` are the comment lines above the data, split into cells: the last can be the header.
+    `filled` are the first of `rows` that are not empty. `comments` are the comment lines above the
+    data, split into cells: the last can be the header.
     """
-    rest = iter(rows)
-    head: list[Row] = []
-    for line, cells in rest:
-        if options.header and line < options.header:
-            continue
-        head.append((line, [cell.strip() for cell in cells]))
-        if len(head) == HEAD_ROWS:
-            break
-    filled = [row for row in head if any(row[1])]
-    if not filled:
-        raise InputError(
-            "the file is empty." if not options.header else "--header is past its end."
-        )
-    check_size(n_rows, max(len(trimmed(cells)) for _, cells in filled))
     shape = find_shape(filled)
-    grid = Grid([], [], np.empty(0, np.int64), [], separator=separator, line_word=line_word)
     start = _data_start(filled, shape, options, grid)
-    above = filled[:start]
-    header, units = _header(above, comments, shape, options, filled[start][0])
-    skipped = [line for line, _ in above if line not in (header and header[0], units and units[0])]
+    above, first_line = filled[:start], filled[start][0]
+    header, units = _header(above, comments, shape, options, first_line)
+    skipped = [row for row in above if row not in (header, units)]
     if skipped:
-        which = f"{len(skipped)} {line_word}s" if len(skipped) > 1 else f"{line_word} {skipped[0]}"
-        named = (
-            f" The names are on {line_word} {header[0]}; --header changes that." if header else ""
-        )
+        word = grid.line_word
+        which = f"{len(skipped)} {word}s" if len(skipped) > 1 else f"{word} {skipped[0][0]}"
+        named = f" The names are on {word} {header[0]}; --header changes that." if header else ""
         grid.notes.append(f"Skipped {which} above the table.{named}")
-    first_line = filled[start][0]
-    body = chain((row for row in head if row[0] >= first_line), rest)
+    grid.header_line = header[0] if header else first_line
+    grid.above = [cells for line, cells in skipped if line < grid.header_line]
+    rows.put_back([next(row for row in rows if row[0] >= first_line)])
     width = max(shape.width, len(trimmed(header[1])) if header else 0)
-    fill_columns(grid, body, shape, width, header)
-    if not any((cells != "").any() for cells in grid.columns[shape.width :]):
-        del grid.columns[shape.width :]  # the header names columns that no row has
+    fill_columns(grid, rows, shape, width, header)
+    check_size(len(grid.lines), 1)
+    unused = not any((cells != "").any() for cells in grid.columns[shape.width :])
+    if unused and header and _names_may_be_split(header[1], grid.separator):
+        del grid.columns[shape.width :]
     _name(grid, header, units, options)
-    return grid
+    early = [row for row in comments if row[0] < first_line and row not in (header, units)]
+    read_settings(grid, [cells for _, cells in sorted([*skipped, *early])])
+
+
+def _names_may_be_split(names: list[str], separator: str) -> bool:
+    """Whether a header can be longer than its rows because a name holds the separator."""
+    unbalanced = any(name.count("(") != name.count(")") for name in names)
+    return separator == " " or (separator == "," and (unbalanced or any(map(is_unit, names[1:]))))
 
 
 def _data_start(filled: list[Row], shape: Shape, options: ReadOptions, grid: Grid) -> int:
@@ -108,6 +73,11 @@ def _data_start(filled: list[Row], shape: Shape, options: ReadOptions, grid: Gri
         is_new = cells not in [earlier for _, earlier in filled[:start]]
         set_apart = line - filled[index - 1][0] > 1 or any(map(is_time_name, cells))
         if counts[index] == (0, len(shape.value_columns)) and is_new and set_apart:
+            start = next(later for later in fits if later > index)
+    # So is one that parts rows with a label in front from rows without.
+    lead = next((index for index in fits if shape.leads(filled[index][1])), start)
+    for index in range(start + 1, lead) if not shape.labelled else ():
+        if counts[index] == (0, len(shape.value_columns)):
             start = next(later for later in fits if later > index)
     # Rows above it with a stray word, or with nothing but missing cells, are data too.
     top = start
@@ -169,9 +139,9 @@ def _header(
     if not candidates:
         return None, None
     last = candidates[-1]
-    for upper in candidates[:-1]:
+    for index, upper in enumerate(candidates[:-1]):
         if last[0] - upper[0] <= 2 and _are_names_over_units(upper[1], last[1], shape):
-            return upper, last
+            return upper, max(candidates[index + 1 :], key=lambda row: _count_units(row[1]))
     is_title = len(trimmed(last[1])) == 1 < len(shape.value_columns) and data_line - last[0] > 1
     return (None if is_title else last), None
 
@@ -180,24 +150,34 @@ def _comment_names(cells: list[str], shape: Shape) -> bool:
     """Whether a comment names columns: it has a word for each, or is a list of short symbols."""
     if any(map(is_value, cells)) or cells[-1].endswith("."):
         return False
-    return len(cells) == shape.width or (len(cells) > 1 and all(len(cell) <= 3 for cell in cells))
+    widths = (shape.width, max(shape.value_columns, default=0) + 1)
+    return len(cells) in widths or (len(cells) > 1 and all(len(cell) <= 3 for cell in cells))
+
+
+def _count_units(cells: list[str]) -> int:
+    return sum(is_unit(cell) for cell in cells if cell)
 
 
 def _are_names_over_units(upper: list[str], lower: list[str], shape: Shape) -> bool:
     names, units = trimmed(upper), trimmed(lower)
     complete = all(column < len(names) and names[column] for column in shape.value_columns[1:])
-    distinct = len(set(names)) == len(names) >= len(units)
-    if not (complete and distinct) or any(map(is_value, names)):
+    if not complete or len(names) < len(units):
         return False
-    written = [unit for unit in units if unit]
-    known = sum(_UNIT.fullmatch(unit) is not None for unit in written)
+    written = [unit for unit in units if unit and (unit == "1" or not is_number(unit))]
+    known = _count_units(written)
     timed_above, timed_below = (any(map(is_time_name, row)) for row in (names, units))
+    if len(set(names)) < len(names) or any(map(is_value, names)):
+        # Names that repeat, or are numbers, need plain units below them. No header repeats a unit.
+        repeats = len(set(written)) < len(written) or len(written) == 2
+        return (repeats and known == len(written) and max(map(len, written), default=0) > 1) or (
+            repeats and timed_above and not timed_below and 2 * known > len(written)
+        )
     if timed_above != timed_below and (timed_above or known < len(written)):
         return timed_above
     return 2 * known > len(written) or len(set(written)) < len(names) - 1
 
 
-def _clean(name: str) -> str:
+def clean_name(name: str) -> str:
     # An apostrophe only keeps a spreadsheet from running the name as a formula.
     words = unicodedata.normalize("NFC", re.sub(r"^'(?=[=+@-])", "", name)).split()
     return "".join(letter for letter in " ".join(words) if unicodedata.category(letter) != "Cc")
@@ -205,7 +185,7 @@ def _clean(name: str) -> str:
 
 def _name(grid: Grid, header: Row | None, units: Row | None, options: ReadOptions) -> None:
     """Name the columns, or record why the header does not fit them."""
-    names = [_clean(cell) for cell in header[1]] if header else []
+    names = [clean_name(cell) for cell in header[1]] if header else []
     while len(grid.columns) > max(1, len(trimmed(names))) and not (grid.columns[-1] != "").any():
         grid.columns.pop()
     width = len(grid.columns)
@@ -217,11 +197,12 @@ def _name(grid: Grid, header: Row | None, units: Row | None, options: ReadOption
         grid.misfit = _misfit(grid, header[0], len(trimmed(names)))
         names = []
     grid.units = [
-        _clean(unit).strip("()[]") for unit in ((units[1] if units else []) + [""] * width)[:width]
+        clean_name(unit).strip("()[]")
+        for unit in ((units[1] if units else []) + [""] * width)[:width]
     ]
     if units:
         grid.notes.append(f"Read {grid.line_word} {units[0]} as units.")
-    grid.has_header = bool(names)
+    grid.has_header, grid.has_units_row = bool(names), bool(units)
     grid.names = (names + [""] * width)[:width]
 
 

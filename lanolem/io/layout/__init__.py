@@ -1,0 +1,1 @@
+"""Where the header, the data and the settings stand, and which way the table runs."""

@@ -1,0 +1,231 @@
+"""The data rows of a table: what they look like, and how they become columns."""
+
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from lanolem.common.wording import counted
+from lanolem.errors import InputError
+from lanolem.io.cells.dates import is_clock, is_date
+from lanolem.io.cells.numbers import is_missing, is_number
+from lanolem.io.grid import TEXT, Cells, Grid
+from lanolem.io.options import fold
+
+Row = tuple[int, list[str]]
+"""A line number and that line's cells."""
+
+HEAD_ROWS = 400  # the header is sought among this many rows
+LOOK_AHEAD = 4  # the data starts within this many rows of its header
+_NUMBER_STARTS = frozenset(["", *"0123456789-+."])
+_CHUNK_CELLS = 200_000  # cells held as Python strings at one time
+_SUMMARY = re.compile(
+    r"(?:grand )?(?:totals?|sum|summe|gesamt|somme|mean|average|avg|median|min|max|std|stdev|sd"
+    r"|count|итого|合计|合計):?"
+)
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell) or is_clock(cell)
+
+
+class Rows:
+    """A file's rows, read once from the top. Those that were read too soon can be put back."""
+
+    def __init__(self, rows: Iterable[Row]) -> None:
+        self._source = iter(rows)
+        self._back: deque[Row] = deque()
+
+    def __iter__(self) -> Iterator[Row]:
+        return self
+
+    def __next__(self) -> Row:
+        return self._back.popleft() if self._back else next(self._source)
+
+    def put_back(self, rows: list[Row]) -> None:
+        self._back.extendleft(reversed(rows))
+
+    def peek(self, count: int) -> list[Row]:
+        rows = list(islice(self, count))
+        self.put_back(rows)
+        return rows
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a data row looks like: how many cells it has, and which of them hold values."""
+
+    width: int
+    value_columns: list[int]
+    labelled: bool = False  # whether words come before the first value
+
+    @property
+    def first(self) -> int:
+        return self.value_columns[0] if self.value_columns else 0
+
+    def leads(self, cells: list[str]) -> bool:
+        """Whether a row starts with a value in the first value column."""
+        before = cells[: self.first]
+        return len(cells) > self.first and is_value(cells[self.first].strip()) and not any(before)
+
+    def count(self, cells: list[str]) -> tuple[int, int]:
+        """How many of the value columns hold a value in this row, and how many a word."""
+        filled = [
+            cells[i] for i in self.value_columns if i < len(cells) and not is_missing(cells[i])
+        ]
+        values = sum(map(is_value, filled))
+        return values, len(filled) - values
+
+    def fits(self, cells: list[str]) -> bool:
+        values, words = self.count(cells)
+        return values > 0 and words == 0 and len(cells) >= self.width
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1].strip():
+        end -= 1
+    return cells[:end]
+
+
+def find_shape(filled: list[Row]) -> Shape:
+    with_values = [cells for _, cells in filled if any(map(is_value, cells))]
+    if not with_values:
+        raise InputError(
+            "it has no rows of numbers. If its cells are parted in an unusual way, "
+            "pass --separator."
+        )
+    # The later rows, since titles and notes with numbers in them come first.
+    body = with_values[-min(30, max(6, len(with_values) // 2)) :]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    value_columns = []
+    for column in range(width):
+        cells = [row[column] for row in body if column < len(row) and not is_missing(row[column])]
+        if cells and 2 * sum(map(is_value, cells)) >= len(cells):
+            value_columns.append(column)
+    shape = Shape(width, value_columns)
+    labelled = 2 * sum(any(cells[: shape.first]) for cells in body) > len(body)
+    return Shape(width, value_columns, labelled)
+
+
+def heads_table(cells: list[str], below: list[Row], labelled: bool = False) -> bool:
+    """Whether a row is nothing but names, for the row of values that soon follows it."""
+    names = [cell.strip() for cell in cells if not is_missing(cell)]
+    if len(set(names)) < 2 or any(map(is_value, names)):
+        return False
+    for _, row in below:
+        written = [cell.strip() for cell in row if cell.strip()]
+        if values := sum(map(is_value, written)):
+            unnamed = not cells[0].strip()
+            return 2 <= values <= len(names) + unnamed and (labelled or is_value(written[0]))
+    return False
+
+
+def fill_columns(grid: Grid, rows: Rows, shape: Shape, width: int, header: Row | None) -> None:
+    """Store the data rows as columns, up to the next table and without what stands below them."""
+    chunks, lines = [], []
+    ragged: dict[int, list[str]] = {}
+    flat: list[str] = []
+    names = trimmed(header[1]) if header else None
+    first, followed = shape.first, False
+    for line, cells in rows:
+        if lines and len(cells) > first and cells[first][:1] not in _NUMBER_STARTS:
+            followed = trimmed([cell.strip() for cell in cells]) == names or (
+                not is_value(cells[first].strip())
+                and heads_table(cells, rows.peek(LOOK_AHEAD), shape.labelled)
+            )
+            if followed:
+                rows.put_back([(line, cells)])
+                break
+        if len(cells) != width:
+            if len(trimmed(cells)) > width or (len(cells) < shape.width and any(cells)):
+                ragged[line] = cells
+            elif not cells and width > 1:
+                continue
+            cells = (cells + [""] * width)[:width]
+        flat += cells
+        lines.append(line)
+        if len(flat) >= _CHUNK_CELLS:
+            chunks.append(_packed(flat, width))
+            flat.clear()
+    chunks.append(_packed(flat, width))
+    grid.columns = [np.concatenate([chunk[:, i] for chunk in chunks]) for i in range(width)]
+    grid.lines = np.array(lines, np.int64)
+    below = [
+        (lines[row], ragged.get(lines[row]) or _cells(grid, row))
+        for row in range(_end(grid, shape, followed), len(lines))
+    ]
+    if followed:
+        rows.put_back(below)
+    else:
+        written = [(line, next(filter(None, cells))) for line, cells in below if any(cells)]
+        grid.notes += [
+            f"Skipped {grid.line_word} {line}, below the table: {text[:40]!r}."
+            for line, text in written[:3]
+        ]
+    if below:
+        grid.keep_rows(np.arange(len(lines) - len(below)))
+    grid.fault = _ragged_row(grid, ragged)
+
+
+def _packed(flat: list[str], width: int) -> Cells:
+    return np.array(list(map(str.strip, flat)), TEXT).reshape(-1, width)
+
+
+def _cells(grid: Grid, row: int) -> list[str]:
+    return [str(column[row]) for column in grid.columns]
+
+
+def _end(grid: Grid, shape: Shape, followed: bool) -> int:
+    """The number of rows without the remarks, totals and details that stand below the data."""
+    end, lines = len(grid.lines), grid.lines
+    # Rows that do not start as the data does are no data, once an empty line sets them apart.
+    for row in range(end - 1, max(0, end - HEAD_ROWS), -1) if not shape.labelled else ():
+        cells = _cells(grid, row)
+        if shape.leads(cells):
+            break
+        apart = lines[row] - lines[row - 1] > 1 or not any(_cells(grid, row - 1))
+        if (followed or apart) and not is_missing(cells[0]) and not is_value(cells[0]):
+            end = row
+    while end > 1 and (
+        not any(cells := _cells(grid, end - 1)) or _is_footer(grid, end - 1, cells, shape)
+    ):
+        end -= 1
+    return end
+
+
+def _is_footer(grid: Grid, row: int, cells: list[str], shape: Shape) -> bool:
+    """Whether a last row is a total or a remark. One with a word for each number is a fault."""
+    values, words = shape.count(cells)
+    first = next(column for column, cell in enumerate(cells) if cell)
+    if _SUMMARY.fullmatch(fold(cells[first])):
+        return bool(np.sum(grid.columns[first] == cells[first]) == 1)
+    if trimmed(cells) in (["0:00:00"], ["00:00:00"]):  # a reading that was planned but not taken
+        return True
+    set_apart = grid.lines[row] - grid.lines[row - 1] > 1
+    return not values and words > 0 and (words < len(shape.value_columns) or set_apart)
+
+
+def _ragged_row(grid: Grid, ragged: dict[int, list[str]]) -> str | None:
+    """The fault of a row with too many cells, or of one that lacks a cell without showing which."""
+    width = len(grid.columns)
+    usual = [i for i, cells in enumerate(grid.columns) if ragged and np.mean(cells != "") >= 0.5]
+    for line, cells in ragged.items():
+        if line > grid.lines[-1]:
+            break
+        written = trimmed(cells)
+        only_a_date = len(written) == 1 and is_date(written[0].strip())
+        if len(written) > width:
+            remedy = "Quote any cell that holds the separator, or remove the extra cells."
+        elif written and len(cells) <= max(usual, default=0) and not only_a_date:
+            remedy = "Write NA for each missing cell, or remove the row."
+        else:
+            continue
+        return (
+            f"{grid.line_word} {line} has {counted(len(cells), 'cell')}, but the table has "
+            f"{counted(width, 'column')}. {remedy}"
+        )
+    return None

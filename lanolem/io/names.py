@@ -1,0 +1,99 @@
+"""What a name says about its column: whether it is a time, and in which unit."""
+
+import re
+
+from lanolem.io.options import fold, split_unit
+
+_SPANS = {
+    "year": "years?|yrs?|y{1,4}|jahre?|années?|años?|anno|год",
+    "quarter": "quarters?|qtr|q|quartal|trimestre",
+    "month": "months?|mon?|mm|monate?|mois|mes|mese",
+    "week": "weeks?|wks?|w|wochen?|semaines?|semanas?",
+    "day": "days?|dd?|dy|doy|tage?|jours?|d[ií]as?",
+    "hour": "hours?|hrs?|hh?|stunden?|heures?|horas?",
+    "minute": "minutes?|mins?|mm|mn|minuten",
+    "second": "seconds?|secs?|ss?|sekunden?",
+    "ms": "ms|msec|millis(?:econds?)?",
+    "µs": "[μu]s|micros(?:econds?)?",
+    "ns": "ns|nanoseconds?",
+}
+SECONDS_IN: dict[str, float] = {
+    "year": 31_557_600,
+    "month": 2_629_800,
+    "week": 604_800,
+    "day": 86_400,
+}
+SECONDS_IN |= {"hour": 3_600, "minute": 60, "second": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+
+_TIME_WORDS = (
+    "t|time|times|timestamp|date|dates|datetime|year|yr|quarter|month|week|day|days|hour|hours"
+    "|minute|minutes|second|seconds|sec|secs|elapsed|epoch|step|timestep|generation|ds"
+    "|zeit|datum|jahr|monat|woche|tag|temps|année|mois|jour|tiempo|fecha|año|mes|día|tempo|anno"
+    "|tijd|tid|czas|время|дата|год|时间|時間|時刻|日期|日付|시간|날짜"
+)
+_TIME_NAME = re.compile(
+    rf"(?:{_TIME_WORDS})|(?:t|time|zeit|temps)(?: ?[_/,] ?| in | )(?:[mµμun]?s|sec|min|h|hr|d|days)"
+    r"|(?:elapsed|date|unix|decimal|sim)[ _-]?(?:time|date|year)|time[ _-](?:stamp|step)"
+)
+_TIME_TOKEN = re.compile(rf"{_TIME_WORDS}|(?:time|zeit).*|.*(?:time|zeit)")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[/°%^²³·].*|[-1#]|[hkmcµμunGM]?(?:m|s|g|l|L|V|A|W|N|J|K|Pa|Hz|mol|M|bar|Wh)"
+    r"|(?i:units?|rad|deg|deg ?[cf]|celsius|counts?|percent|pp[mb]|rpm|a\.?u\.?|usd|eur|thousands"
+    r"|(?:milli|micro|kilo)?(?:volt|amp|ampere|watt|ohm|met(?:er|re)|gram|newton|pascal|degree)s?"
+    r"|kelvin|hertz|y+[-/.]m+.*)"
+)
+
+
+def names_span(word: str, span: str) -> bool:
+    """Whether a word is a name for this span of time, as "yr" is for a year."""
+    return re.fullmatch(_SPANS[span], fold(word).rstrip(".")) is not None
+
+
+def span_of(word: str) -> str:
+    """The span of time that a unit names, such as "hour" for "h"; empty if it is none."""
+    if word in ("mm", "W", "mM", "mS", "µS", "uS", "nS"):  # other quantities' units
+        return ""
+    return next((span for span in SECONDS_IN if names_span(word, span)), "")
+
+
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None or (
+        (len(cell) > 1 or cell in "hd") and bool(span_of(cell))
+    )
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a column of this name holds times. A capital T is as often a temperature."""
+    stem = split_unit(name.strip())[0]
+    return stem != "T" and _TIME_NAME.fullmatch(fold(stem)) is not None
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a name without its unit, also those of "timePoint_2"."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", split_unit(name)[0]))
+
+
+def time_unit(name: str, unit: str = "") -> str:
+    """The span in which a column counts, from its unit or from a name such as "time_hours"."""
+    words = words_of(name)
+    if unit := unit or split_unit(name)[1]:
+        return span_of(unit)
+    if re.search(r"/|(?<![a-z])per(?![a-z])", name.lower()) and not is_time_name(
+        words[0] if words else ""
+    ):
+        return ""  # a rate
+    spelled = (word for word in words if len(word) > 2)
+    last = words[-1:] if len(words) > 1 and words[-1].islower() else []
+    return next(filter(None, map(span_of, [*last, *spelled])), "")
+
+
+def hints_at_time(name: str, unit: str = "") -> bool:
+    """Whether a column that only rises is a time: its name has a word for it, or its unit is one."""
+    words = [word for word in words_of(name) if word != "T"]
+    named = any(_TIME_TOKEN.fullmatch(fold(word)) and not span_of(word) for word in words)
+    return is_time_name(name) or named or bool(time_unit(name, unit))
+
+
+def are_numbered(labels: list[str]) -> bool:
+    """Whether labels only tell alike things apart, as "run 1" and "run 2", or A and B, do."""
+    return len({re.sub(r"\d+|\b[A-Za-z]$", "", label) for label in labels}) == 1

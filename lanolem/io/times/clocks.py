@@ -1,0 +1,125 @@
+"""Clock times without a date: hours or minutes in front, and whether they pass midnight."""
+
+import re
+
+import numpy as np
+
+from lanolem.common.arrays import Floats, Ints
+from lanolem.io.cells.dates import read_clock
+from lanolem.io.grid import Grid, is_text
+from lanolem.io.names import time_unit
+from lanolem.io.times.runs import find_run_columns
+from lanolem.io.times.timeline import are_even, are_whole
+
+SECOND = 10**9
+HOUR = 3_600 * SECOND
+FORMATS = {"%H:%M": False, "%M:%S": True}
+"""The values of --date-format that settle a cell such as 00:10, and whether it is a stopwatch's."""
+
+_TWO_PARTS = re.compile(r"\d+:\d\d")
+
+
+def read_clocks(grid: Grid, column: int, pattern: str | None) -> Ints:
+    """A column of clock times as nanoseconds. A guess at what 00:10 means is put in the notes."""
+    cells = grid.columns[column]
+    short = np.strings.count(cells, ":") == 1
+    doubtful = next(
+        (c for c in cells[short].tolist() if _TWO_PARTS.fullmatch(c) and c.strip("0:")), None
+    )
+    hours = read_clock(grid, column, FORMATS.get(pattern or "", False))
+    if pattern or doubtful is None:
+        return hours
+    name, minutes = grid.names[column], read_clock(grid, column, stopwatch=True)
+    turns = [np.sum(np.diff(times) < 0) for times in (hours, minutes)]
+    if not short.all():
+        stopwatch = turns[1] < turns[0] and not _passes(hours, 24 * HOUR)
+    else:
+        said = re.search(r"\bm+:ss?\b|min:s", name.lower() + " " + grid.units[column].lower())
+        stopwatch = bool(said) or _passes(minutes, HOUR)
+    taken, other = ("minutes and seconds", "%H:%M") if stopwatch else ("hours and minutes", "%M:%S")
+    note = f"{name!r}: {doubtful!r} read as {taken}."
+    if short.all():
+        rival = "hours and minutes" if stopwatch else "minutes and seconds"
+        note += f" If it is {rival}, pass --date-format {other}."
+    # A time of day seldom starts in the first hour, and a stopwatch does.
+    unsure = short.all() and not stopwatch and hours.min() < HOUR and not time_unit(name)
+    (grid.warn if unsure else grid.notes.append)(note)
+    return minutes if stopwatch else hours
+
+
+def packed_clocks(grid: Grid, column: int, values: Floats, sure: bool) -> Ints | None:
+    """Times such as 0950 or 95030 as nanoseconds, if they are `sure` to be such or step as such."""
+    if not are_whole(values) or values.min() < 0 or not 60 <= values.max() <= 240_000:
+        return None
+    digits = values.astype(np.int64) * (100 if values.max() <= 2_400 else 1)
+    hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
+    if minutes.max() > 59 or seconds.max() > 59:
+        return None
+    elapsed = (3_600 * hours + 60 * minutes + seconds) * SECOND
+    plain, steps = np.diff(values), np.diff(elapsed) % (24 * HOUR)
+    cells = grid.columns[column]
+    padded = (
+        is_text(cells)
+        and set(np.strings.str_len(cells).tolist()) in ({4}, {6})
+        and any(np.strings.startswith(cells, "0"))
+    )
+    jumps = np.abs(plain - np.median(plain)) > 0.5
+    # As numbers they jump at each full hour, and as clock times they do not.
+    smooth = (
+        jumps.sum() > (not padded)
+        and are_even(steps[jumps] * 1.0)
+        and np.median(steps[jumps]) == np.median(steps)
+    )
+    crosses = np.ptp(hours) > 0 and jumps.any() and minutes.any()
+    if not (sure or smooth or (padded and crosses)):
+        return None
+    row = int(np.argmax(elapsed > 0))
+    shown = f"{hours[row]}:{minutes[row]:02}" + (f":{seconds[row]:02}" if seconds.any() else "")
+    grid.notes.append(f"{grid.names[column]!r}: {cells[row]} read as the time of day {shown}.")
+    return elapsed
+
+
+def _passes(times: Ints, period: int) -> bool:
+    """Whether each turn of a clock with this period is a step like the others."""
+    steps = np.diff(times)
+    turns = steps < 0
+    if not turns.any() or not (steps > 0).any() or np.ptp(times) > period:
+        return False
+    across = steps[turns] + period
+    return bool(across.min() > 0 and across.max() <= min(1.5 * steps.max(), period / 2))
+
+
+def unwind(grid: Grid, column: int, elapsed: Ints, runs: Ints) -> Ints:
+    """Clock times that count on past midnight, or past the turn of a stopwatch or a 12-hour dial."""
+    if not (np.diff(elapsed) < 0).any():
+        return elapsed
+    result = elapsed.copy()
+    order = np.argsort(runs, kind="stable")
+    dials = {24 * HOUR: "midnight", 12 * HOUR: "12 o'clock", HOUR: "the full hour"}
+    for rows in np.split(order, np.flatnonzero(np.diff(runs[order])) + 1):
+        steps = np.diff(elapsed[rows])
+        rows = rows[::-1] if np.sum(steps < 0) > np.sum(steps > 0) else rows
+        times = elapsed[rows]
+        periods = [24 * HOUR] if times.max() <= 24 * HOUR else []
+        periods += [12 * HOUR] if times.min() >= HOUR and times.max() < 13 * HOUR else []
+        periods += [HOUR] if 0.9 * HOUR < times.max() < HOUR else []
+        period = next((period for period in periods if _passes(times, period)), None)
+        if period is None:
+            continue
+        turns = np.diff(times, prepend=times[0]) < 0
+        if _starts_anew(grid, column, rows[turns], elapsed, runs):
+            return elapsed
+        result[rows] += period * np.cumsum(turns)
+        place = grid.place(rows[np.argmax(turns)], column)
+        grid.notes.append(f"{place}: the clock passes {dials[period]}, and the time counts on.")
+    return result
+
+
+def _starts_anew(grid: Grid, column: int, turns: Ints, elapsed: Ints, runs: Ints) -> bool:
+    """Whether the clock turns back where another table starts, or where a label changes."""
+    blocks = np.searchsorted(grid.lines, [block.line for block in grid.blocks])
+    if np.isin(turns, blocks).any():
+        return True
+    labels = find_run_columns(grid, elapsed, runs, [column])
+    changes = (np.flatnonzero(grid.columns[c][1:] != grid.columns[c][:-1]) + 1 for c in labels)
+    return any(np.array_equal(change, turns) for change in changes)

@@ -1,0 +1,258 @@
+"""Find which columns hold the time, or the setting that gives its step."""
+
+import numpy as np
+import pandas as pd
+
+from lanolem.common.arrays import Floats, Ints
+from lanolem.common.wording import listed
+from lanolem.data.limits import MIN_ROWS
+from lanolem.errors import InputError
+from lanolem.io.cells.dates import in_zone
+from lanolem.io.cells.labels import read_labels, split_label
+from lanolem.io.cells.numbers import NumberReader
+from lanolem.io.grid import Grid, is_text
+from lanolem.io.layout.settings import find_step
+from lanolem.io.names import hints_at_time, is_time_name, span_of, time_unit
+from lanolem.io.options import ReadOptions, fold, free_name, split_unit
+from lanolem.io.times.kinds import kind_of
+from lanolem.io.times.parts import Odometer
+from lanolem.io.times.reading import clock_beside, read_timeline
+from lanolem.io.times.timeline import (
+    Timeline,
+    are_even,
+    is_monotonic,
+    mostly_one_way,
+    steps_within,
+)
+
+_SURE_NAMES = ("t", "time", "timestamp", "date", "datetime", "year", "month", "week", "day")
+_JITTER = 0.2  # of a step, in the time stamps of a computer that logs at a fixed rate
+
+
+class TimeFinder:
+    """Looks for the time among the columns `free`. Those `wanted` as values are it only by name."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        reader: NumberReader,
+        free: list[int],
+        wanted: list[int],
+        runs: Ints,
+        options: ReadOptions,
+    ) -> None:
+        self._grid, self._reader, self._runs, self._options = grid, reader, runs, options
+        self._free = free + [c for c in wanted if options.dt is None and self.reads_as_time(c)]
+        self._wanted = wanted
+        self._varying = [c for c in self._free if (grid.columns[c] != grid.columns[c][0]).any()]
+
+    def reads_as_time(self, column: int) -> bool:
+        return is_time_name(self._grid.names[column]) or kind_of(self._grid, column) in (
+            "dates",
+            "clock",
+        )
+
+    def given(self, columns: list[int]) -> Timeline:
+        """The time in the columns that --time names."""
+        pool = columns if len(columns) > 1 else sorted({*columns, *self._free})
+        odometer = Odometer(self._grid, self._reader, pool, self._runs, given=len(columns) > 1)
+        spread = (
+            self._spread(odometer)
+            if kind_of(self._grid, columns[0]) in ("other", "labels")
+            else None
+        )
+        if spread is None or columns[0] not in spread.columns:
+            spread = self._read(columns[0], odometer)
+        if set(columns) - set(spread.columns):
+            raise InputError(
+                f"--time: {listed([self._grid.names[c] for c in columns])} do not make one time. "
+                "Name the parts from the largest down, such as year,month or date,hour."
+            )
+        return spread
+
+    def find(self) -> Timeline | None:
+        grid, odometer = self._grid, Odometer(self._grid, self._reader, self._free, self._runs)
+        kinds = {column: kind_of(grid, column) for column in self._free}
+        named = [column for column in self._varying if is_time_name(grid.names[column])]
+        exact = next((c for c in named if is_monotonic(self._steps(c))), None)
+        for column in (c for c in self._free if kinds[c] == "dates"):
+            cells = grid.columns[column]
+            coarse = 2 * np.sum(cells[1:] == cells[:-1]) >= len(cells) - 1
+            if not coarse or clock_beside(grid, column) is not None:
+                return self._read(column, odometer)
+            # A date that many rows share may only say when a finer time was counted.
+            rival = exact is not None or "clock" in kinds.values() or column not in self._varying
+            try:
+                dated = self._read(column, odometer)
+            except InputError:
+                if not rival:
+                    raise
+            else:
+                if len(dated.columns) > 1 or not rival:
+                    return dated
+        if spread := self._spread(odometer):
+            return spread
+        clock = next((c for c in self._varying if kinds[c] == "clock"), None)
+        column = next((c for c in (clock, exact) if c is not None), None)
+        if column is None:
+            column = self._by_name(named, [c for c in self._varying if kinds[c] == "labels"])
+        if column is not None:
+            return self._read(column, odometer)
+        if stated := self._stated():
+            return stated
+        column = self._by_shape()
+        return None if column is None else self._read(column, odometer)
+
+    def _read(self, column: int, odometer: Odometer) -> Timeline:
+        return read_timeline(self._grid, self._reader, column, odometer, self._runs, self._options)
+
+    def _spread(self, odometer: Odometer) -> Timeline | None:
+        grid, spread = self._grid, odometer.from_numbers()
+        if spread is None:
+            return None
+        index = spread.index.rename("time")
+        if isinstance(index, pd.DatetimeIndex):
+            index = in_zone(grid, spread.columns[0], index, self._options.timezone).rename("date")
+        grid.notes.append(f"Read {listed([grid.names[c] for c in spread.columns])} as one time.")
+        return Timeline(index, spread.columns)
+
+    def _steps(self, column: int) -> Floats:
+        """A column's steps within the runs, with NaN for a column that is not all numbers."""
+        values = self._reader.plain(column)
+        return np.array([np.nan]) if values is None else steps_within(values, self._runs)
+
+    def _by_name(self, named: list[int], labelled: list[int]) -> int | None:
+        """A column whose name or labels say that it is the time, though it may have faults."""
+        grid = self._grid
+        for column in named:
+            # A time column with faults has to be reported, but "hours" can also be hours worked.
+            if fold(split_unit(grid.names[column])[0]) in _SURE_NAMES or (
+                self._reader.holds_numbers(column)
+                and mostly_one_way(steps_within(self._reader.numbers(column), self._runs))
+            ):
+                return column
+        first = self._first()
+        counted = first is None or not are_even(self._steps(first)) or self._counts(first)
+        for column in self._varying:
+            hinted = hints_at_time(grid.names[column], grid.units[column])
+            if column in labelled:
+                label = split_label(grid.columns[column][-1])
+                if hinted or (label and len(label[1]) > 1 and span_of(label[1])):
+                    return column
+            elif hinted and (column == first or counted):
+                steps = self._steps(column)
+                known = steps[~np.isnan(steps)]
+                faulty = (
+                    column == first
+                    and mostly_one_way(known)
+                    and np.sum(known < 0) < np.sum(known > 0)
+                )
+                if (
+                    (is_monotonic(steps) and (column == first or steps[:1] > 0))
+                    or faulty
+                    or self._starts_again(column)
+                ):
+                    return column
+        return None
+
+    def _first(self) -> int | None:
+        return next(filter(self._reader.holds_numbers, self._varying), None)
+
+    def _counts(self, column: int) -> bool:
+        steps = self._steps(column)
+        return bool(steps.size and np.mean(steps == 1) > 0.75)
+
+    def _starts_again(self, column: int) -> bool:
+        """Whether a column never falls, but to its first value, as the time of stacked runs does."""
+        values = self._reader.plain(column)
+        if values is None or np.isnan(values).any() or len(values) < MIN_ROWS:
+            return False
+        falls = np.flatnonzero(np.diff(values) < 0) + 1
+        rises = np.sum(np.diff(values) > 0)
+        return bool((values[falls] == values[0]).all() and rises >= 3 * (len(falls) + 1))
+
+    def _stated(self) -> Timeline | None:
+        """Even steps from the file's settings, unless its first column is more than a count."""
+        grid, first = self._grid, self._first()
+        step = find_step(grid.settings)
+        if step is None or self._options.dt is not None:
+            return None
+        counts = pd.Series(self._runs).groupby(self._runs).cumcount().to_numpy()
+        columns = []
+        if first is not None and self._counts(first) and (len(self._varying) > 1 or self._wanted):
+            values = self._reader.numbers(first)
+            counts, columns = values - values[0], [first]
+        elif first is not None and len(self._varying) > 1 and are_even(self._steps(first), _JITTER):
+            return None
+        grid.notes.append(
+            f"The step is {step.size:g}, from the setting {step.setting!r}; --dt changes that."
+        )
+        index = pd.Index(step.start + step.size * counts, name=free_name("t", grid.names))
+        return Timeline(index, columns, step.unit)
+
+    def _by_shape(self) -> int | None:
+        """The first column, if it steps as time does. One that only rises is never just a state."""
+        grid, first = self._grid, self._first()
+        if self._varying and self._is_numbered_unevenly(self._varying[0]):
+            return self._varying[0]
+        alone = len(self._varying) == 1 and not self._wanted
+        if (
+            first is None
+            or alone
+            or len(grid.lines) < 3
+            or min(self._wanted, default=first) < first
+        ):
+            return None
+        steps = self._steps(first)
+        if not steps.size or np.isnan(steps).all():
+            return None
+        whole = not np.isnan(steps).any()
+        if whole and are_even(steps):
+            # Beside a count of the rows may stand their time stamps.
+            beside = (
+                self._steps(first + 1)
+                if first + 1 in self._varying and len(self._varying) > 2
+                else steps
+            )
+            stamps = (
+                self._counts(first)
+                and len(steps) >= 2 * MIN_ROWS
+                and (beside > 0).all()
+                and are_even(beside, _JITTER)
+            )
+            return (
+                first + 1
+                if stamps and beside is not steps and _is_counter_name(grid.names[first])
+                else first
+            )
+        if self._options.dt is not None:
+            return None
+        unnamed_text = not grid.has_header and is_text(grid.columns[first])
+        if whole and is_monotonic(steps) and (unnamed_text or grid.names[first] == "T"):
+            return first
+        known = steps[~np.isnan(steps)]
+        rises = (known >= 0).all() and np.sum(known > 0) > 1
+        if len(grid.lines) < MIN_ROWS or not (rises or self._starts_again(first)):
+            return None
+        name = grid.names[first]
+        as_runs = f" --run {name!r} if it numbers the runs," if np.mean(known == 0) > 0.75 else ""
+        raise InputError(
+            f"the first column, {name!r}, only rises, so it may be the time. Pass --time {name!r} "
+            f"if it is,{as_runs} or --dt STEP if it was measured at even steps."
+        )
+
+    def _is_numbered_unevenly(self, column: int) -> bool:
+        """Whether labels rise as P0, P3, P7 do, or as D1, D2 do before any column of numbers."""
+        if kind_of(self._grid, column) != "labels":
+            return False
+        try:
+            steps = steps_within(read_labels(self._grid, column)[0], self._runs)
+        except InputError:
+            return False
+        first = self._first()
+        rival = first is not None and are_even(self._steps(first))
+        return bool((steps > 0).all() and np.mean(steps == 1) < 0.75 and not rival)
+
+
+def _is_counter_name(name: str) -> bool:
+    return not time_unit(name) and not is_time_name(name)

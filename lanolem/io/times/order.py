@@ -1,0 +1,201 @@
+"""Put the rows in order of time. If they are not, find out why, so that the advice fits."""
+
+import numpy as np
+import pandas as pd
+
+from lanolem.common.arrays import Floats, Ints
+from lanolem.data.limits import MIN_ROWS
+from lanolem.errors import InputError
+from lanolem.io.cells.numbers import NumberReader
+from lanolem.io.grid import Grid, codes_of
+from lanolem.io.names import hints_at_time, span_of
+from lanolem.io.options import AUTO, ReadOptions
+from lanolem.io.times.runs import find_run_columns, restarts
+from lanolem.io.times.timeline import Timeline, are_whole
+
+_MOST_PROBED = 8  # columns whose values are looked at, to tell one cause from another
+# Rows in their right order change less from one to the next than shuffled ones, by far more than this.
+_ROUGHER = 1.5
+
+
+def order_rows(
+    grid: Grid,
+    reader: NumberReader,
+    timeline: Timeline,
+    runs: Ints,
+    taken: list[int],
+    options: ReadOptions,
+) -> Ints:
+    """The rows run by run, each oldest first. `taken` are the columns that name the runs."""
+    times = timeline.numbers()
+    by_time = np.lexsort((times, runs))
+    order = by_time if options.sort or options.replicates else np.argsort(runs, kind="stable")
+    same_run = np.diff(runs[order]) == 0
+    steps = np.diff(times[order])
+    newest_first = np.sum(steps[same_run] < 0) > np.sum(steps[same_run] > 0)
+    back = np.flatnonzero(same_run & (steps > 0 if newest_first else steps < 0))
+    again = np.flatnonzero(same_run & (steps == 0))
+    if back.size or (again.size and not options.replicates):
+        fault = _Fault(grid, reader, timeline, runs, taken, order)
+        error = fault.turns_back(int(back[0])) if back.size else fault.repeats(again)
+        if error:
+            raise error
+    if again.size:
+        most = np.bincount(codes_of(runs, times)).max()
+        grid.notes.append(
+            f"Rows with the same time are repeated measurements, up to {most} of them."
+        )
+    if newest_first:
+        grid.notes.append("The newest row comes first, so the order was reversed.")
+    return by_time
+
+
+class _Fault:
+    """Times that repeat or turn back. A position counts the steps between the rows `order`."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        reader: NumberReader,
+        timeline: Timeline,
+        runs: Ints,
+        taken: list[int],
+        order: Ints,
+    ) -> None:
+        self._grid, self._reader, self._timeline = grid, reader, timeline
+        self._runs, self._taken, self._order = runs, taken, order
+        self._times = timeline.amounts()
+        used = [*timeline.columns, *taken, *grid.aside]
+        self._labels = find_run_columns(grid, timeline.numbers(), runs, used)
+        self._others = [c for c in range(len(grid.columns)) if c not in used + self._labels]
+        columns = (reader.plain(column) for column in self._others[:_MOST_PROBED])
+        # A count of the rows, or a constant, says nothing of how the system moved.
+        self._values = [
+            v
+            for v in columns
+            if v is not None
+            and not np.isnan(v).all()
+            and np.nanstd(v) > 0
+            and not (np.diff(v) == 1).all()
+        ]
+
+    def turns_back(self, position: int) -> InputError:
+        grid, earlier = self._grid, self._order[position]
+        cell = str(grid.columns[self._timeline.columns[0]][earlier])
+        problem = f"is out of order after {cell!r} on {grid.line_word} {grid.lines[earlier]}."
+        stretches = restarts(self._times)
+        spans = pd.Series(self._times).groupby(stretches).agg(["min", "max", "size"])
+        overlap = spans["min"].max() < spans["max"].min() and spans["size"].min() >= 3
+        remedy = self._by_label() or self._by_zone(position)
+        if not remedy and overlap and not self._taken:
+            remedy = f"The time starts again. If each stretch is a run, pass --run {AUTO}"
+            if isinstance(self._timeline.index, pd.TimedeltaIndex):
+                remedy += "; if each is a day, add a column of dates"
+            elif self._sorting_helps():
+                remedy += "; if they are parts of one record, pass --sort"
+        elif not remedy and self._sorting_helps():
+            remedy = "If the times are right, pass --sort to sort the rows"
+        return self._error(position, problem, remedy or f"Correct it{self._by_step()}")
+
+    def repeats(self, positions: Ints) -> InputError | None:
+        """The error for repeated times, or None if the rows are plainly repeated measurements."""
+        grid, position = self._grid, int(positions[0])
+        before = f"{grid.line_word} {grid.lines[self._order[position]]}"
+        groups = codes_of(self._runs, self._timeline.numbers())
+        usual = np.mean(np.bincount(groups) > 1) >= 0.5 and groups.max() > 1
+        remedy = self._by_label() or ("" if usual else self._by_zone(position))
+        if not remedy and not usual:
+            remedy = (
+                f"If it was measured twice, pass --replicates. If not, correct it{self._by_step()}"
+            )
+        elif not remedy and self._moves_within(groups):
+            # The first and last times may have only a part of their rows.
+            inner = np.flatnonzero(np.diff(self._times[self._order]) > 0)
+            step = np.ptp(self._times[self._order][inner]) / np.ptp(inner)
+            unit = " (in seconds)" if self._timeline.index.dtype.kind in "mM" else ""
+            remedy = (
+                "The values move on between such rows, as if the times had too few digits. If the "
+                f"rows are evenly spaced, pass --dt {step:.6g}{unit}; if they were measured at "
+                "once, pass --replicates"
+            )
+        return self._error(position, f"repeats the time of {before}.", remedy) if remedy else None
+
+    def _error(self, position: int, problem: str, remedy: str) -> InputError:
+        row = int(self._order[position + 1])
+        return self._grid.error(row, self._timeline.columns[0], f"{problem} {remedy}.")
+
+    def _by_label(self) -> str:
+        """The remedy if other columns tell the rows apart: as runs, variables, or parts of the time."""
+        grid, labels = self._grid, self._labels
+        if not labels:
+            return ""
+        names = ",".join(grid.names[column] for column in sorted(self._taken + labels))
+        remedy = f"If {' and '.join(repr(grid.names[c]) for c in labels)} {'names' if len(labels) == 1 else 'name'} the runs, pass --run {names!r}"
+        last, numbers = labels[-1], self._reader.plain(labels[-1])
+        name = grid.names[last]
+        if numbers is None:
+            words = next((c for c in labels if self._reader.plain(c) is None), last)
+            if sum(map(self._reader.holds_numbers, self._others)) == 1:
+                rest = ",".join(grid.names[c] for c in sorted(self._taken + labels) if c != words)
+                also = f" --run {rest!r}" if rest else ""
+                remedy += f"; if {grid.names[words]!r} names what was measured, pass --variable {grid.names[words]!r}{also}"
+        elif len(labels) == 1 and are_whole(numbers) and self._moves_within(codes_of(self._times)):
+            whole = ",".join(grid.names[c] for c in [*self._timeline.columns, last])
+            if self._timeline.index.dtype.kind == "M" or self._timeline.index.min() > 1700:
+                return f"{name!r} seems to divide the time. If so, pass --time {whole!r}"
+        if (
+            not self._taken
+            and len(labels) == 1
+            and (span_of(name) or hints_at_time(name))
+            and numbers is not None
+        ):
+            remedy += f"; if it is the time, pass --time {name!r} --run {grid.names[self._timeline.columns[0]]!r}"
+        return remedy
+
+    def _by_zone(self, position: int) -> str:
+        index = self._timeline.index
+        if not isinstance(index, pd.DatetimeIndex) or index.tz is not None:
+            return ""
+        earlier, date = index[self._order[position]], index[self._order[position + 1]]
+        at_night = (
+            0 < date.hour <= 3
+            and date.dayofweek >= 4
+            and abs(earlier - date) <= pd.Timedelta(hours=1)
+        )
+        return "If the clocks went back, pass --timezone with the zone's name" if at_night else ""
+
+    def _by_step(self) -> str:
+        """The offer of --dt, if nearly all rows are where even steps would put them."""
+        times = self._times[self._order]
+        step = np.median(np.diff(times))
+        on_time = np.abs(times - times[0] - step * np.arange(len(times))) <= 0.01 * abs(step)
+        if step <= 0 or np.mean(on_time) < 0.75 or self._timeline.index.dtype.kind not in "fi":
+            return ""
+        return f", or pass --dt {step:.6g} to ignore this column"
+
+    def _sorting_helps(self) -> bool:
+        """Whether the values are no rougher in order of time, as they are if a time is mistyped."""
+        if len(self._times) < 2 * MIN_ROWS or not self._values:
+            return True
+        by_time = np.lexsort((self._times, self._runs))
+        ratios = [_roughness(v[by_time]) / _roughness(v[self._order]) for v in self._values]
+        return bool(np.median(ratios) < _ROUGHER)
+
+    def _moves_within(self, groups: Ints) -> bool:
+        """Whether the rows of one time carry on the change from the time before to the time after."""
+        verdicts = []
+        for values in self._values:
+            by_time = pd.Series(values[self._order]).groupby(groups[self._order], sort=False)
+            within = (by_time.last() - by_time.first()).to_numpy()[1:-1]
+            means = by_time.mean().to_numpy()
+            between = (means[2:] - means[:-2]) / 2
+            known = ~np.isnan(within + between)
+            within, between = within[known], between[known]
+            # Of k evenly spaced rows, the first and last are (k − 1)/k of a step apart: at least half.
+            along, size = within @ between, np.linalg.norm(within) * np.linalg.norm(between)
+            verdicts.append(along > 0.3 * (between @ between) and along > 0.7 * size)
+        return 2 * sum(verdicts) >= len(verdicts) > 0
+
+
+def _roughness(values: Floats) -> float:
+    return float(np.sum(np.diff(values[~np.isnan(values)]) ** 2)) or 1.0

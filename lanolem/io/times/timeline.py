@@ -1,0 +1,68 @@
+"""Each row's time, and the steps between rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lanolem.common.arrays import Floats, Ints
+from lanolem.errors import InputError
+from lanolem.io.grid import Grid
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Each row's time, and the columns that it came from, the main one first."""
+
+    index: pd.Index
+    columns: list[int]
+    unit: str = ""  # if the cells or the settings name one
+
+    def numbers(self) -> Floats | Ints:
+        """The times as numbers that sort in the same way."""
+        if isinstance(self.index, pd.DatetimeIndex | pd.TimedeltaIndex):
+            return self.index.astype(np.int64).to_numpy()
+        return self.index.to_numpy()
+
+    def amounts(self) -> Floats:
+        """The times since the first row: in seconds, or else in their own unit."""
+        elapsed = self.index - self.index[0]
+        timed = isinstance(elapsed, pd.TimedeltaIndex)
+        return np.asarray(elapsed.total_seconds() if timed else elapsed, np.float64)
+
+
+def as_numbers(values: Floats) -> pd.Index:
+    return pd.Index(values.astype(np.int64) if are_whole(values) else values)
+
+
+def are_whole(values: Floats) -> bool:
+    return bool((values == np.round(values)).all() and np.abs(values).max() < 2**53)
+
+
+def present(grid: Grid, column: int, values: Floats) -> Floats:
+    """The values of a time column, none of which may be missing."""
+    if np.isnan(values).any():
+        place = grid.place(int(np.argmax(np.isnan(values))), column)
+        raise InputError(f"{place}: the row has no time. Give it one, or remove the row.")
+    return values
+
+
+def steps_within(values: Floats | Ints, runs: Ints) -> Floats:
+    """The change from each row to the next of its run."""
+    order = np.argsort(runs, kind="stable")
+    return np.diff(values[order])[np.diff(runs[order]) == 0].astype(np.float64)
+
+
+def is_monotonic(steps: Floats) -> bool:
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def mostly_one_way(steps: Floats) -> bool:
+    rising, falling = np.sum(steps > 0), np.sum(steps < 0)
+    return bool(max(rising, falling) >= 3 * min(rising, falling))
+
+
+def are_even(steps: Floats, slack: float = 0.01) -> bool:
+    """Whether more than three steps in four lie within this share of the usual one."""
+    usual = np.median(steps) if steps.size else 0.0
+    return bool(usual != 0 and np.mean(np.abs(steps - usual) <= slack * abs(usual)) > 0.75)
