@@ -111,7 +111,12 @@ properties:
         time: &column {type: [string, integer]}
         dt: {type: number, exclusiveMinimum: 0}
         columns: &columns {type: array, minItems: 1, items: *column}
-        run: *column
+        exclude: *columns
+        run:
+          anyOf: [*column, *columns]
+          description: Give a column, a list of columns, or auto.
+        variable: *column
+        replicates: {type: boolean}
         inputs: *columns
         states: &states
           anyOf: [*count, {const: auto}]
@@ -125,6 +130,7 @@ properties:
         separator: {type: string}
         decimal: {enum: [".", ","]}
         na: *texts
+        flag: *texts
         dayfirst: {type: boolean}
         date_format: {type: string}
         timezone: {type: string}

@@ -10,11 +10,16 @@ import click
 
 from lanolem import __version__
 from lanolem.cli.options import Command, column_options, format_options, model_options
-from lanolem.common.progress import announce_compiling
+from lanolem.common.progress import announce_compiling, set_quiet
 from lanolem.errors import FitError, InputError
 
 _OBJECTS_PER_COLLECTION = 200_000
 _FILE = click.Path(path_type=Path, readable=False)
+_files = click.argument("files", type=_FILE, nargs=-1, required=True, metavar="FILE...")
+_quiet = click.option(
+    "-q", "--quiet", is_flag=True, expose_value=False, help="Say only warnings and errors.",
+    callback=lambda _context, _option, quiet: set_quiet(quiet),
+)  # fmt: skip
 _table_output = click.option(
     "-o", "--output", type=_FILE, metavar="FILE",
     help="Write to this .csv, .tsv or .xlsx file, not to standard output.",
@@ -51,6 +56,8 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("\nInterrupted. Earlier outputs are unchanged.", err=True)
             ctx.exit(128 + signal.SIGINT)
+        finally:
+            set_quiet(False)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -66,19 +73,20 @@ def cli() -> None:
 
 
 @cli.command()
-@click.argument("file", type=_FILE)
+@_files
 @click.option(
     "-o", "--output", type=_FILE, metavar="DIR",
     help="Write model.json, smoothed.csv and report.html to this folder.",
 )  # fmt: skip
+@_quiet
 @column_options
 @model_options
 @format_options
-def fit(file: Path, output: Path | None, **options: Any) -> None:
+def fit(files: tuple[Path, ...], output: Path | None, **options: Any) -> None:
     """Print the equations of a table, and write a report.
 
-    FILE is a CSV, TSV, whitespace, xlsx or npy table with a row for each time. Cells may be
-    missing and steps may be uneven.
+    FILE is a text table, a workbook or a file of arrays, or - for standard input. Several files
+    are several runs. Cells may be missing and steps may be uneven.
 
     \b
     lanolem fit counts.csv -o out
@@ -87,7 +95,7 @@ def fit(file: Path, output: Path | None, **options: Any) -> None:
     """
     from lanolem.cli.fitting import run_fit
 
-    run_fit(file, output, options)
+    run_fit(list(files), output, options)
 
 
 @cli.command()
@@ -105,6 +113,7 @@ def fit(file: Path, output: Path | None, **options: Any) -> None:
     show_default=True, metavar="SHARE", help="The share of new measurements that the band holds.",
 )  # fmt: skip
 @_table_output
+@_quiet
 @format_options
 def forecast(
     model: Path,
@@ -131,13 +140,14 @@ def forecast(
 
 
 @cli.command()
-@click.argument("file", type=_FILE)
+@_files
 @_table_output
 @click.option("--add-rows", is_flag=True, help="Also fill the steps that have no row in FILE.")
+@_quiet
 @column_options
 @model_options
 @format_options
-def impute(file: Path, output: Path | None, add_rows: bool, **options: Any) -> None:
+def impute(files: tuple[Path, ...], output: Path | None, add_rows: bool, **options: Any) -> None:
     """Fill a table's missing cells from its equations.
 
     Measured values stay as they are. For each modelled column NAME, the output adds NAME_filled,
@@ -146,9 +156,9 @@ def impute(file: Path, output: Path | None, add_rows: bool, **options: Any) -> N
     \b
     lanolem impute counts.csv -o filled.csv
     """
-    from lanolem.cli.fitting import run_impute
+    from lanolem.cli.imputing import run_impute
 
-    run_impute(file, output, add_rows, options)
+    run_impute(list(files), output, add_rows, options)
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lanolem.cli.output import check_table_target, deliver, plain_warnings, say
+from lanolem.cli.output import check_table_target, deliver, plain_warnings, say, warn
 from lanolem.common.arrays import Floats
 from lanolem.common.wording import counted, listed
 from lanolem.data import limits
@@ -60,7 +60,10 @@ def _future_inputs(
     names, clock = estimator._layout.input_names, estimator._layout.clock
     table = load_table(path, ReadOptions(inputs=names, columns=(), **options))
     for note in table.notes:
-        say(note, "Note: ")
+        if note in table.warnings:
+            warn(note)
+        else:
+            say(note, "Note: ")
     try:
         check_inputs(table.inputs, table)
         known = table.inputs.to_numpy()

@@ -59,7 +59,15 @@ column_options = _section(
         "--time": _option("COL", "The column of times or dates. By default it is found."),
         "--dt": _option("STEP", "The time between rows, in place of a time column.", type=float),
         "--columns": _option("A,B", "The columns to model. By default, all that hold numbers."),
-        "--run": _option("COL", "The column that tells separate runs apart."),
+        "--exclude": _option("A,B", "Columns to leave out."),
+        "--run": _option(
+            "COL", "The columns that tell separate runs apart, or auto if only their place does."
+        ),
+        "--variable": _option("COL", "In a long table, the column that names each row's variable."),
+        "--replicates": {
+            "help": "Rows with the same time are repeated measurements.",
+            "is_flag": True,
+        },
         "--inputs": _option("U,V", "Known inputs: they drive the system and are not modelled."),
     },
 )
@@ -99,11 +107,16 @@ format_options = _section(
         "--separator": _option("CHAR", "What parts the cells: one character, tab or space."),
         "--decimal": _option(".|,", "The decimal mark."),
         "--na": _option("WORD", "A word or number for a missing cell. Repeatable.", multiple=True),
+        "--flag": _option(
+            "MARK", "A mark after a number, such as *, to drop. Repeatable.", multiple=True
+        ),
         "--dayfirst/--monthfirst": {"help": "How to read 01/02/2024.", "default": None},
-        "--date-format": _option("FORMAT", "The dates' strptime pattern, such as %y-%m-%d."),
+        "--date-format": _option(
+            "FORMAT", "The times' strptime pattern, such as %y-%m-%d or %M:%S."
+        ),
         "--timezone": _option("ZONE", "The zone of local times, such as Europe/Paris."),
         "--sort": {"help": "Sort rows whose times are out of order.", "is_flag": True},
         "--encoding": _option("NAME", "The text's encoding, such as cp1251."),
-        "--sheet": _option("NAME", "The workbook's sheet."),
+        "--sheet": _option("NAME", "A workbook's sheet, an archive's file, or some arrays."),
     },
 )

@@ -12,14 +12,26 @@ from pathlib import Path
 import click
 import pandas as pd
 
-from lanolem.common.atomic import atomic_path
+from lanolem.common.atomic import atomic_path, is_read_only
+from lanolem.common.progress import is_quiet
 from lanolem.errors import FitWarning, InputError
 from lanolem.io.writing import write_table
 
-_UNWRITTEN_FORMATS = (".npy", ".npz", ".xls", ".json", ".parquet", ".html")
+_TABLE_SUFFIXES = ("", ".csv", ".txt", ".tsv", ".xlsx")
+_FILE_SUFFIXES = (*_TABLE_SUFFIXES[1:], ".json", ".html", ".png", ".pdf", ".svg", ".npz", ".zip")
 
 
-def say(text: str, heading: str = "", colour: str | None = None) -> None:
+def say(text: str, heading: str = "") -> None:
+    """Tell what is being done, unless --quiet is given."""
+    if not is_quiet():
+        _write(text, heading)
+
+
+def warn(text: str) -> None:
+    _write(text, "Warning: ", "yellow")
+
+
+def _write(text: str, heading: str, colour: str | None = None) -> None:
     """Write to standard error. On a terminal, long lines wrap under their heading."""
     if sys.stderr.isatty():
         width = max(40, shutil.get_terminal_size().columns - len(heading) - 1)
@@ -35,7 +47,7 @@ def plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", FitWarning)
         yield
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        say(message, "Warning: ", "yellow")
+        warn(message)
 
 
 def check_target(target: Path, sources: Iterable[Path]) -> None:
@@ -46,6 +58,8 @@ def check_target(target: Path, sources: Iterable[Path]) -> None:
         for source in sources:
             if target.exists() and source.exists() and target.samefile(source):
                 raise InputError(f"The output {target} would overwrite the input. Change -o.")
+        if is_read_only(target):
+            raise InputError(f"{target} is read-only, so it is not replaced. Change -o.")
         if target.exists() and not target.is_file():
             return  # a device or a pipe
         folder = next(parent for parent in target.resolve().parents if parent.exists())
@@ -60,14 +74,23 @@ def check_target(target: Path, sources: Iterable[Path]) -> None:
 def check_table_target(target: Path | None, sources: Iterable[Path]) -> None:
     if target is not None:
         check_target(target, sources)
-        if target.suffix.lower() in _UNWRITTEN_FORMATS:
+        if target.suffix.lower() not in _TABLE_SUFFIXES:
             raise InputError(f"Cannot write a table as {target.suffix}. Use .csv, .tsv or .xlsx.")
 
 
-def deliver(frame: pd.DataFrame, target: Path | None) -> None:
+def check_folder(folder: Path) -> None:
+    """Refuse to make a folder under a name that promises a file."""
+    if not folder.exists() and (folder.suffix.lower() in _FILE_SUFFIXES or str(folder) == "-"):
+        raise InputError(
+            f"-o names a folder for several files, and {folder} looks like one file. "
+            f"Pass a name such as {folder.with_suffix('') if folder.suffix else 'out'}."
+        )
+
+
+def deliver(frame: pd.DataFrame, target: Path | None, units: list[str] | None = None) -> None:
     if target is None or str(target) == "-":
-        write_table(frame, None)
+        write_table(frame, None, units)
         return
     with atomic_path(target) as temporary:
-        write_table(frame, temporary)
+        write_table(frame, temporary, units)
     say(f"Wrote {target}")

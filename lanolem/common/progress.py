@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 # Seconds before the bar appears: work that ends sooner needs none.
 _DELAY = 1.0
 _COMPILING = "Compiling the numerical code. This is done once, and takes up to a minute."
-_notice = {"always": False, "shown": False}
+_notice = {"always": False, "shown": False, "quiet": False}
 
 
 class _Hidden:
@@ -27,7 +27,7 @@ class _Hidden:
 @contextmanager
 def progress(description: str, total: int | None = None) -> "Iterator[tqdm]":
     """Give a tqdm bar on standard error, drawn only on a terminal and cleared at the end."""
-    if not _on_terminal():
+    if is_quiet() or not _on_terminal():
         hidden = _Hidden()
         hidden.total = total
         yield cast("tqdm", hidden)
@@ -44,10 +44,19 @@ def announce_compiling() -> None:
     _notice["always"] = True
 
 
+def set_quiet(quiet: bool) -> None:
+    """Show no bars and no notices, or show them again."""
+    _notice["quiet"] = quiet
+
+
+def is_quiet() -> bool:
+    return _notice["quiet"]
+
+
 def note_compiling() -> None:
     """Explain the wait, once in a process, on a terminal or in a notebook."""
     watched = _notice["always"] or _on_terminal() or "ipykernel" in sys.modules
-    if watched and not _notice["shown"]:
+    if watched and not _notice["shown"] and not is_quiet():
         _notice["shown"] = True
         # A progress bar may be on this line.
         print(("\r" if _on_terminal() else "") + _COMPILING, file=sys.stderr, flush=True)

@@ -95,6 +95,11 @@ def codes_of(*columns: Cells) -> Ints:
     return codes
 
 
+def count_within(codes: Ints) -> Ints:
+    """For each row, how many earlier rows have its code."""
+    return np.array(pd.Series(codes).groupby(codes).cumcount(), np.int64)
+
+
 def check_size(rows: int, columns: int) -> None:
     """Refuse a table past the limits, before its cells are read."""
     if rows > MAX_ROWS:

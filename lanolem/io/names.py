@@ -88,7 +88,7 @@ def time_unit(name: str, unit: str = "") -> str:
 
 
 def hints_at_time(name: str, unit: str = "") -> bool:
-    """Whether a column that only rises is a time: its name has a word for it, or its unit is one."""
+    """Whether a column is a time if it only rises, by a word in its name or by its unit."""
     words = [word for word in words_of(name) if word != "T"]
     named = any(_TIME_TOKEN.fullmatch(fold(word)) and not span_of(word) for word in words)
     return is_time_name(name) or named or bool(time_unit(name, unit))

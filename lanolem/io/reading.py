@@ -175,7 +175,7 @@ def _check_alike(names: list[str], tables: list[Table]) -> None:
                 f"{name} counts time in {clock(table)}, but {names[0]} in {clock(first)}. "
                 "Give all files the same kind of time."
             )
-        for column in set(table.values) & set(first.units) & set(table.units):
+        for column in set(table.values.columns) & set(first.units) & set(table.units):
             if table.units[column] != first.units[column]:
                 raise InputError(
                     f"{name} has {column!r} in {table.units[column]}, but {names[0]} in "
@@ -211,9 +211,9 @@ def _as_runs(names: list[str], tables: list[Table]) -> Table:
         own, usual = set(table.values), set(first.values)
         if not (own <= usual | set(first.left_out) or usual <= own | set(table.left_out)):
             raise InputError(
-                f"{name} has the columns {listed(list(table.values))}, but {names[0]} has "
-                f"{listed(list(first.values))}. Runs need the same names; if the files hold "
-                f"variables of one record, pass --variable {_FILE}."
+                f"{name} has the columns {listed(list(table.values.columns))}, but {names[0]} "
+                f"has {listed(list(first.values.columns))}. Runs need the same names; if the "
+                f"files hold variables of one record, pass --variable {_FILE}."
             )
     values = pd.concat([table.values for table in tables])
     index = first.values.index.append([table.values.index for table in tables[1:]])
@@ -247,6 +247,7 @@ def _as_runs(names: list[str], tables: list[Table]) -> Table:
         },
         left_out={name: why for name, why in merged.left_out.items() if name not in values},
         runs=pd.Series(np.concatenate(labels), index, name=run_name),
+        run_cells={},
         file_order=[run_name, *merged.file_order],
         lines=np.concatenate([table.lines for table in tables]),
     )
@@ -261,7 +262,8 @@ def _as_columns(names: list[str], tables: list[Table]) -> Table:
     for table in tables[1:]:
         index = index.union(table.values.index).rename(index.name)
     own = [name for table in tables for name in table.values]
-    values, censored, spelled, units = {}, {}, {}, {}
+    values, censored, spelled = {}, {}, {}
+    units: dict[str, str] = {}
     for label, table in zip(_labels(names), tables, strict=True):
         for column in map(str, table.values):
             shared = label if table.values.shape[1] == 1 else f"{label} {column}"

@@ -19,7 +19,7 @@ from lanolem.io.columns import (
     settle_names,
     why_left_out,
 )
-from lanolem.io.grid import Cells, Grid, codes_of, is_text
+from lanolem.io.grid import Cells, Grid, codes_of, count_within, is_text
 from lanolem.io.names import time_unit
 from lanolem.io.options import AUTO, ReadOptions, find_names, free_name, split_unit
 from lanolem.io.shapes.long import widen
@@ -28,7 +28,7 @@ from lanolem.io.times.finding import TimeFinder
 from lanolem.io.times.kinds import kind_of
 from lanolem.io.times.order import order_rows
 from lanolem.io.times.runs import find_run_columns, read_runs, restarts
-from lanolem.io.times.timeline import Timeline, steps_within
+from lanolem.io.times.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,10 @@ class Table:
     censored: pd.DataFrame  # like `values`: -1 for a cell such as <50, 1 for >9, else 0
     inputs: pd.DataFrame
     others: pd.DataFrame  # the columns that were left out, as the file spells them
-    spelled: dict[str, Cells]  # the cells of the values, the inputs and a labelled time, as text
+    spelled: dict[str, Cells]  # the cells of the values and of a labelled time, as text
     left_out: dict[str, str]  # the reason for each of the others
     runs: pd.Series | None  # each row's run, named as the run column is
+    run_cells: dict[str, np.ndarray]  # the columns that name the runs, if there are several
     has_time_column: bool
     time_unit: str  # if the file names it outside the time column's name
     units: dict[str, str]
@@ -66,6 +67,7 @@ class Table:
             others=self.others.iloc[rows],
             spelled={name: cells[rows] for name, cells in self.spelled.items()},
             runs=None if self.runs is None else self.runs.iloc[rows],
+            run_cells={name: cells[rows] for name, cells in self.run_cells.items()},
             lines=self.lines[rows],
         )
 
@@ -95,14 +97,15 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
             and numbers[0] > 0
         ):
             grid.notes.append(
-                f"{grid.names[column]!r} holds one value. If that is the step, pass --dt {numbers[0]:g}."
+                f"{grid.names[column]!r} holds one value. "
+                f"If that is the step, pass --dt {numbers[0]:g}."
             )
 
     def frame(columns: dict[int, np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame({grid.names[c]: cells[order] for c, cells in columns.items()}, index)
 
     unbounded = np.zeros(len(order), np.int8)
-    spelled = [*values, *inputs, *(c for c in time_columns[:1] if kind_of(grid, c) == "labels")]
+    spelled = [*values, *(c for c in time_columns[:1] if kind_of(grid, c) == "labels")]
     run_name = "/".join(grid.names[c] for c in roles.run) or free_name("run", grid.names)
     timed = timeline is not None and options.dt is None
     return Table(
@@ -115,6 +118,9 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
         },
         left_out={grid.names[column]: reason for column, reason in left_out.items()},
         runs=None if labels is None else pd.Series(labels[order], index, name=run_name),
+        run_cells={
+            grid.names[c]: read_runs(grid, [c])[order] for c in roles.run if len(roles.run) > 1
+        },
         has_time_column=timed,
         time_unit=(timeline.unit or time_unit(str(index.name))) if timeline and timed else "",
         units={
@@ -123,7 +129,7 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
             if unit or split_unit(name)[1]
         },
         has_units_row=grid.has_units_row,
-        file_order=grid.names,
+        file_order=[run_name] * (labels is not None and not roles.run) + grid.names,
         lines=grid.lines[order],
         notes=list(dict.fromkeys(grid.notes)),
         warnings=list(dict.fromkeys(grid.warnings)),
@@ -223,7 +229,10 @@ def _times_and_runs(
 def _runs_by_place(
     grid: Grid, timeline: Timeline | None, options: ReadOptions
 ) -> np.ndarray | None:
-    """Runs from where the header repeats or the time starts again; too few labels if only the first table is wanted."""
+    """Runs from where the header repeats or the time starts again.
+
+    If only the first table is wanted, the labels end where it does.
+    """
     lines, word = [block.line for block in grid.blocks], grid.line_word
     blocks = (
         np.searchsorted(lines, grid.lines, side="right") if lines else np.ones(len(grid.lines), int)
@@ -244,7 +253,7 @@ def _runs_by_place(
         return None
     if not any(titles[1:]):
         grid.notes.append(
-            f"The header repeats on {word} {lines[1]} and the time starts again, so each part is a run."
+            f"The header repeats on {word} {lines[1]} and the time starts again: a new run."
         )
         return stretches
     if options.header:
@@ -271,13 +280,13 @@ def _ordered(
     """The rows in order, and their times."""
     order = np.argsort(runs, kind="stable")
     if timeline is not None and not timeline.columns:  # each run starts anew with the stated step
-        counts = pd.Series(runs[order]).groupby(runs[order]).cumcount().to_numpy()
+        counts = count_within(runs[order])
         return order, timeline.index[order if roles.run else counts]
     if timeline is not None and (options.dt is None or (np.diff(timeline.numbers()) < 0).all()):
         order = order_rows(grid, reader, timeline, runs, roles.run, options)
         if options.dt is None:
             return order, timeline.index[order]
-    counts = pd.Series(runs[order]).groupby(runs[order]).cumcount().to_numpy()
+    counts = count_within(runs[order])
     return order, pd.Index(counts) if options.dt is None else pd.Index(
         counts * options.dt, name="t"
     )
@@ -298,11 +307,7 @@ def _left_out(
     if options.columns is not None:
         reasons |= dict.fromkeys(rest, "not in --columns")
     else:
-        if (
-            timeline
-            and options.replicates
-            and not steps_within(np.sort(timeline.numbers()), runs * 0).all()
-        ):
+        if timeline and options.replicates:
             labels = find_run_columns(
                 grid, timeline.numbers(), runs, [*roles.taken(), *time_columns]
             )

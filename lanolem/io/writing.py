@@ -5,6 +5,7 @@ import io
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,12 @@ from lanolem.common.progress import progress
 from lanolem.errors import InputError
 from lanolem.io.cells.dates import clock_text
 from lanolem.io.cells.numbers import is_missing, is_number
+from lanolem.io.formats.workbook import SHEET_ROWS
 from lanolem.io.options import free_name
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _TIME_DIGITS = 12  # a step is known to 13
 _CHUNK_ROWS = 10_000
-_XLSX_ROWS = 1_048_575
 
 
 def assemble(columns: Iterable[tuple[str, Any]]) -> pd.DataFrame:
@@ -41,22 +42,28 @@ def tidy_times(times: Floats) -> Floats | Ints:
     return rounded.astype(np.int64) if whole else rounded
 
 
-def write_table(frame: pd.DataFrame, path: Path | None) -> None:
-    """Write CSV, or TSV or xlsx if the suffix says so. Without a path, to standard output."""
+def write_table(frame: pd.DataFrame, path: Path | None, units: list[str] | None = None) -> None:
+    """Write CSV, or TSV or xlsx if the suffix says so. Without a path, to standard output.
+
+    `units` become a second row under the names.
+    """
+    top = [list(frame.columns), *([units] if units else [])]
     suffix = path.suffix.lower() if path else ""
     if path and suffix == ".xlsx":
-        _write_xlsx(frame, path)
+        _write_xlsx(frame, path, top)
         return
-    header = [_inert(name) for name in frame.columns]
-    # Without a mark, Excel reads UTF-8 as a local code page.
-    encoding = "utf-8" if path is None or all(map(str.isascii, header)) else "utf-8-sig"
+    header = [[_inert(cell) for cell in row] for row in top]
     columns = [_as_cells(cells) for _, cells in frame.items()]
+    texts = chain(*header, *(cells for cells in columns if cells.dtype == object))
+    plain = all(text.isascii() for text in texts if isinstance(text, str))
+    # Without a mark, Excel reads UTF-8 as a local code page.
+    encoding = "utf-8" if path is None or plain else "utf-8-sig"
     with ExitStack() as stack:
         stream = stack.enter_context(path.open("wb")) if path else sys.stdout.buffer
         bar = stack.enter_context(progress("Writing", len(frame)))
         # The csv module is twice as fast as DataFrame.to_csv, and just as exact.
         delimiter = "\t" if suffix == ".tsv" else ","
-        stream.write(_csv_text([header], delimiter).encode(encoding))
+        stream.write(_csv_text(header, delimiter).encode(encoding))
         for start in range(0, len(frame), _CHUNK_ROWS):
             chunk = [cells[start : start + _CHUNK_ROWS].astype(object) for cells in columns]
             for cells in chunk:
@@ -84,13 +91,13 @@ def _inert(cell: Any) -> Any:
     return "'" + cell if risky and not (is_number(cell) or is_missing(cell)) else cell
 
 
-def _write_xlsx(frame: pd.DataFrame, path: Path) -> None:
+def _write_xlsx(frame: pd.DataFrame, path: Path, top: list[list[str]]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    if len(frame) > _XLSX_ROWS:
-        raise InputError(f"A workbook holds {_XLSX_ROWS:,} rows, not {len(frame):,}. Write a CSV.")
+    if len(frame) > (room := SHEET_ROWS - len(top)):
+        raise InputError(f"A workbook holds {room:,} rows, not {len(frame):,}. Write a CSV.")
     book = Workbook(write_only=True)
     sheet = book.create_sheet("data")
 
@@ -103,7 +110,6 @@ def _write_xlsx(frame: pd.DataFrame, path: Path) -> None:
         cell.data_type = "s"
         return cell
 
-    sheet.append([stored(name) for name in frame.columns])
-    for row in frame.itertuples(index=False):
+    for row in chain(top, frame.itertuples(index=False)):
         sheet.append([stored(value) for value in row])
     book.save(path)

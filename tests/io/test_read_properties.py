@@ -4,12 +4,14 @@ import contextlib
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from lanolem import read_table
 from lanolem.errors import InputError
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*pass --(na|date-format)")
 SEEDED = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

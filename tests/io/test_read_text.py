@@ -145,7 +145,8 @@ def test_a_search_trends_export(saved):
 
 def test_a_logger_s_code_for_missing_is_pointed_out(saved):
     path = saved(CLEAN.replace(",\n", ",-999.0\n"))
-    assert "--na=-999" in read_table(path).attrs["notes"][0]
+    with pytest.warns(UserWarning, match="--na=-999"):
+        assert "--na=-999" in read_table(path).attrs["notes"][0]
     pd.testing.assert_frame_equal(read_table(path, na="-999"), EXPECTED)
 
 
@@ -224,7 +225,7 @@ AMBIGUOUS = {
     "open quote": (CLEAN.replace("980", '"980'), ["line 3", "quotation"], None),
     "repeated time": (
         CLEAN.replace("\n1,", "\n0.5,"),
-        ["line 4", "'t'", "repeats", "line 3", "--run", "--dt"],
+        ["line 4", "'t'", "repeats", "line 3", "--replicates", "--dt 0.5"],
         ({"dt": 1}, 1250.5),
     ),
     "time goes back": (

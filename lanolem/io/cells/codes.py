@@ -49,8 +49,8 @@ def _find_codes(values: Floats) -> list[float]:
             apart = False  # a few levels, as of a switch
         else:
             # A measurement does not hit one remote value again and again, unless it starts there.
-            again = counts[end] > 1 and values[0] != level
-            only_negative = level == -1 and least >= 0 and np.median(levels) > _FAR * _FAR
+            again = bool(counts[end] > 1 and values[0] != level)
+            only_negative = level == -1 and least >= 0 and float(np.median(levels)) > _FAR**2
             apart = gap > _ABSURD * span or (again and (gap > _FAR * span or only_negative))
         if apart:
             codes.append(level)

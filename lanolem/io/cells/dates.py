@@ -32,7 +32,8 @@ _ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9, "aest": 10, "aedt
 _ZONES |= {"edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
 _CLOCK = re.compile(
-    r"(?:(?P<days>\d{1,5})(?: days?,? |d ?|[.:](?=\d\d:\d\d:)))?(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)"
+    r"(?:(?P<days>\d{1,5})(?: days?,? |d ?|[.:](?=\d\d:\d\d:)))?"
+    r"(?P<hour>\d{1,3}):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d))?(?:[.,](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.?m\b\.?)?"
     r"\s*(?P<zone>[a-z]{1,4})?\s*(?P<offset>[+-]\d\d?(?::?\d\d)?)?$"
 )

@@ -128,7 +128,7 @@ class NumberReader:
         if column not in self._values:
             grid, cells = self._grid, self._grid.columns[column]
             values = self._read_text(column) if is_text(cells) else cells.astype(np.float64)
-            for row in np.flatnonzero(np.isinf(values)):
+            for row in np.flatnonzero(np.isinf(values)).tolist():
                 if str(cells[row]).lower() not in self._na:
                     remedy = f"To read it as missing, pass --na='{cells[row]}'."
                     raise grid.error(row, column, f"is infinite. {remedy}")
@@ -137,7 +137,7 @@ class NumberReader:
         return self._values[column]
 
     def plain(self, column: int) -> Floats | None:
-        """A column's numbers, or None if it has other cells. Their turn to be reported comes later."""
+        """A column's numbers, or None if it has other cells, which are reported only if used."""
         try:
             return self.numbers(column) if self.holds_numbers(column) else None
         except InputError:

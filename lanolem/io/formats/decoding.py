@@ -55,7 +55,7 @@ def _marked_encoding(data: bytes) -> str | None:
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(_CONTROL.findall(head.rstrip(b"\0"))) > 2 + len(head) / 20:
         raise InputError(
-            "this is not a text table, nor any format that has a known signature. Save the table as CSV or xlsx."
+            "this is not a text table, nor another known format. Save the table as CSV or xlsx."
         )
     return None
 

@@ -96,7 +96,7 @@ def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def _extent(archive: zipfile.ZipFile, part: str, title: str) -> _Extent:
-    """Scan a sheet's XML, since its stated size may be wrong, or count cells that only have a style."""
+    """Scan a sheet's XML, since its stated size may be wrong, or count styled empty cells."""
     from openpyxl.utils import column_index_from_string
 
     letters, last, n_rows, has_formulas, rest = set(), 0, 0, False, b""

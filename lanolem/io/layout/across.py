@@ -49,7 +49,7 @@ def _times_start(cells: list[str], below: list[list[str]], options: ReadOptions)
             and hints_at_time(cells[0])
             and len({label[1] for label in labels if label}) == 1
         )
-        return None if timed and not numbers[0] == 0 and steps[0] > 1 else start
+        return None if timed and numbers[0] != 0 and steps[0] > 1 else start
     if named or options.time is not None or options.dt is not None:
         return None
     # Numbers in the first column too: times start at 0 or are years, and a header has few cells.

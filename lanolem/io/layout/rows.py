@@ -126,7 +126,8 @@ def heads_table(cells: list[str], below: list[Row], labelled: bool = False) -> b
 
 def fill_columns(grid: Grid, rows: Rows, shape: Shape, width: int, header: Row | None) -> None:
     """Store the data rows as columns, up to the next table and without what stands below them."""
-    chunks, lines = [], []
+    chunks: list[Cells] = []
+    lines: list[int] = []
     ragged: dict[int, list[str]] = {}
     flat: list[str] = []
     names = trimmed(header[1]) if header else None

@@ -13,7 +13,8 @@ from lanolem.io.options import fold, split_unit
 
 _OF = r"(?:(?:sampl|scan|record|logg|acqui|frame|data|time|horiz|x)\w* ?)"
 _STEP = re.compile(
-    rf"{_OF}*(?:interval|incr(?:ement)?)|{_OF}+(?:period|step|delta)|sampl\w* time|delta ?[xt]|[dδ]t"
+    rf"{_OF}*(?:interval|incr(?:ement)?)|{_OF}+(?:period|step|delta)"
+    r"|sampl\w* time|delta ?[xt]|[dδ]t"
 )
 _RATE = re.compile(rf"{_OF}+(?:rate|freq\w*)|fs|fps|rate")
 _START = re.compile(r"start|[xt] ?0")
@@ -44,8 +45,8 @@ def read_settings(grid: Grid, above: list[list[str]]) -> None:
             grid.settings[" ".join(written[:number])] = " ".join([written[number], *unit])
         if cells and "unit" in fold(cells[0]) and not any(grid.units) and len(written) > 1:
             grid.units = ["", *cells[1:], *grid.units][: len(grid.units)]
-    for column, cells in enumerate(grid.columns):
-        if is_number(grid.units[column]) and not (cells != "").any():
+    for column, own in enumerate(grid.columns):
+        if is_number(grid.units[column]) and not (own != "").any():
             grid.settings[grid.names[column]], grid.units[column] = grid.units[column], ""
             grid.aside[column] = "settings"
         elif column not in grid.aside:

@@ -10,8 +10,9 @@ from lanolem.common.arrays import Ints
 from lanolem.common.wording import listed
 from lanolem.errors import InputError
 from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import Grid, check_size, codes_of, is_blank
+from lanolem.io.grid import Cells, Grid, check_size, codes_of, count_within, is_blank, is_text
 from lanolem.io.layout.header import clean_name
+from lanolem.io.layout.rows import is_value
 from lanolem.io.names import are_numbered, is_unit
 from lanolem.io.options import ReadOptions, find_name, find_names, fold, split_unit
 from lanolem.io.shapes.wide import scatter
@@ -31,9 +32,8 @@ _ANY_VARIABLE = re.compile(
 def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None:
     """A column for each variable of a long table; None if the table is not plainly one."""
     names, width = grid.names, len(grid.names)
-    if options.variable is None and not any(
-        _is(_ANY_VALUE, n) or _is(_ANY_VARIABLE, n) or _is_unit_name(n) for n in names
-    ):
+    hinted = any(_is(_ANY_VALUE, n) or _is(_ANY_VARIABLE, n) or _is_unit_name(n) for n in names)
+    if options.variable is None and not (hinted or any(map(_starts_with_unit, grid.columns))):
         return None
     runs = [] if options.runs_by_place else find_names(options.run, names, "--run")
     if options.variable is not None:
@@ -51,8 +51,9 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
     finder = TimeFinder(grid, reader, free, [], series, replace(options, dt=None))
     given = find_names(options.time, names, "--time")
     timeline = finder.given(given) if given else finder.find()
+    times: np.ndarray
     if timeline is None or not timeline.columns:
-        times, timed = _count_within(series), []
+        times, timed = count_within(series), []
     else:
         times, timed = timeline.numbers(), timeline.columns
     # Without --variable, the labels must share their times: else they only say what was going on.
@@ -69,7 +70,7 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
     groups = codes_of(np.zeros(len(times)), *(grid.columns[c] for c in runs + extra))
     if timeline is not None and timed:
         order_rows(grid, reader, timeline, codes_of(groups, kinds), runs + extra, options)
-    rows = _rows(groups, times, _count_within(codes_of(groups, times, kinds)))
+    rows = _rows(groups, times, count_within(codes_of(groups, times, kinds)))
     firsts = np.unique(rows, return_index=True)[1]
     rest = [column for column in rest if column not in extra]
     shared = [
@@ -146,15 +147,17 @@ def _variable_column(grid: Grid, reader: NumberReader, runs: list[int]) -> int |
     )
 
 
+def _starts_with_unit(cells: Cells) -> bool:
+    return is_text(cells) and len(cells[0]) > 1 and is_unit(cells[0]) and not is_value(cells[0])
+
+
 def _unit_column(grid: Grid, columns: list[int], kinds: Ints) -> int | None:
-    for column in columns:
-        cells = grid.columns[column]
-        if cells.dtype.kind == "T" and (
-            _is_unit_name(grid.names[column]) or (len(cells[0]) > 1 and is_unit(cells[0]))
-        ):
-            if _depends_on(grid, column, kinds):
-                return column
-    return None
+    units = (
+        c for c in columns if _is_unit_name(grid.names[c]) or _starts_with_unit(grid.columns[c])
+    )
+    return next(
+        (c for c in units if is_text(grid.columns[c]) and _depends_on(grid, c, kinds)), None
+    )
 
 
 def _depends_on(grid: Grid, column: int, codes: Ints) -> bool:
@@ -172,10 +175,7 @@ def _overlap(times: np.ndarray, kinds: Ints) -> bool:
     return bool((spans[1:, 0] < spans[:-1, 1]).any())
 
 
-def _count_within(codes: Ints) -> Ints:
-    return pd.Series(codes).groupby(codes).cumcount().to_numpy()
-
-
 def _rows(*keys: np.ndarray) -> Ints:
     """The wide table's row for each long one, in the order of the keys."""
-    return pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys)))).ngroup().to_numpy()
+    groups = pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys))))
+    return np.array(groups.ngroup(), np.int64)

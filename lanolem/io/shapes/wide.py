@@ -38,6 +38,7 @@ def unfold_calendar(grid: Grid, reader: NumberReader) -> Grid | None:
     else:
         numbers = [int(name) if name.isdecimal() else month_number(name) for name in after[:13]]
         found = numbers[:12] == _MONTHS and numbers[12:] != [13]
+        found = found or [fold(name) for name in after[:12]] == list("jfmamjjasond")
         if not grid.has_header and len(after) == len(_MONTHS):
             found = _runs_on(reader, range(first + 1, len(names)))
         part, parts = "month", list(map(str, _MONTHS))
@@ -99,7 +100,7 @@ def _runs_on(reader: NumberReader, columns: range) -> bool:
 
 
 def stack_groups(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None:
-    """Groups of columns side by side, one below the other: as runs, or as variables with own times."""
+    """Groups of columns side by side: as runs, or as variables that have their own times."""
     columns = [
         c
         for c, cells in enumerate(grid.columns)

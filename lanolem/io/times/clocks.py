@@ -42,14 +42,21 @@ def read_clocks(grid: Grid, column: int, pattern: str | None) -> Ints:
         rival = "hours and minutes" if stopwatch else "minutes and seconds"
         note += f" If it is {rival}, pass --date-format {other}."
     # A time of day seldom starts in the first hour, and a stopwatch does.
-    unsure = short.all() and not stopwatch and hours.min() < HOUR and not time_unit(name)
+    unsure = (
+        short.all() and not stopwatch and min(hours[0], hours[-1]) < HOUR and not time_unit(name)
+    )
     (grid.warn if unsure else grid.notes.append)(note)
     return minutes if stopwatch else hours
 
 
 def packed_clocks(grid: Grid, column: int, values: Floats, sure: bool) -> Ints | None:
     """Times such as 0950 or 95030 as nanoseconds, if they are `sure` to be such or step as such."""
-    if not are_whole(values) or values.min() < 0 or not 60 <= values.max() <= 240_000:
+    if (
+        len(values) < 2
+        or not are_whole(values)
+        or values.min() < 0
+        or not 60 <= values.max() <= 240_000
+    ):
         return None
     digits = values.astype(np.int64) * (100 if values.max() <= 2_400 else 1)
     hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
@@ -90,7 +97,7 @@ def _passes(times: Ints, period: int) -> bool:
 
 
 def unwind(grid: Grid, column: int, elapsed: Ints, runs: Ints) -> Ints:
-    """Clock times that count on past midnight, or past the turn of a stopwatch or a 12-hour dial."""
+    """Clock times that count on past midnight, or past the turn of a smaller dial."""
     if not (np.diff(elapsed) < 0).any():
         return elapsed
     result = elapsed.copy()

@@ -10,7 +10,7 @@ from lanolem.errors import InputError
 from lanolem.io.cells.dates import in_zone
 from lanolem.io.cells.labels import read_labels, split_label
 from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import Grid, is_text
+from lanolem.io.grid import Grid, count_within, is_text
 from lanolem.io.layout.settings import find_step
 from lanolem.io.names import hints_at_time, is_time_name, span_of, time_unit
 from lanolem.io.options import ReadOptions, fold, free_name, split_unit
@@ -75,6 +75,7 @@ class TimeFinder:
         kinds = {column: kind_of(grid, column) for column in self._free}
         named = [column for column in self._varying if is_time_name(grid.names[column])]
         exact = next((c for c in named if is_monotonic(self._steps(c))), None)
+        column: int | None
         for column in (c for c in self._free if kinds[c] == "dates"):
             cells = grid.columns[column]
             coarse = 2 * np.sum(cells[1:] == cells[:-1]) >= len(cells) - 1
@@ -163,7 +164,7 @@ class TimeFinder:
         return bool(steps.size and np.mean(steps == 1) > 0.75)
 
     def _starts_again(self, column: int) -> bool:
-        """Whether a column never falls, but to its first value, as the time of stacked runs does."""
+        """Whether a column falls only to its first value, as the time of stacked runs does."""
         values = self._reader.plain(column)
         if values is None or np.isnan(values).any() or len(values) < MIN_ROWS:
             return False
@@ -177,7 +178,7 @@ class TimeFinder:
         step = find_step(grid.settings)
         if step is None or self._options.dt is not None:
             return None
-        counts = pd.Series(self._runs).groupby(self._runs).cumcount().to_numpy()
+        counts = count_within(self._runs)
         columns = []
         if first is not None and self._counts(first) and (len(self._varying) > 1 or self._wanted):
             values = self._reader.numbers(first)

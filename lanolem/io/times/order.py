@@ -8,13 +8,13 @@ from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.cells.numbers import NumberReader
 from lanolem.io.grid import Grid, codes_of
-from lanolem.io.names import hints_at_time, span_of
 from lanolem.io.options import AUTO, ReadOptions
+from lanolem.io.times.parts import YEARS
 from lanolem.io.times.runs import find_run_columns, restarts
-from lanolem.io.times.timeline import Timeline, are_whole
+from lanolem.io.times.timeline import Timeline
 
 _MOST_PROBED = 8  # columns whose values are looked at, to tell one cause from another
-# Rows in their right order change less from one to the next than shuffled ones, by far more than this.
+# Shuffled rows differ from their neighbours by far more than this, beside rows in order.
 _ROUGHER = 1.5
 
 
@@ -84,8 +84,8 @@ class _Fault:
         cell = str(grid.columns[self._timeline.columns[0]][earlier])
         problem = f"is out of order after {cell!r} on {grid.line_word} {grid.lines[earlier]}."
         stretches = restarts(self._times)
-        spans = pd.Series(self._times).groupby(stretches).agg(["min", "max", "size"])
-        overlap = spans["min"].max() < spans["max"].min() and spans["size"].min() >= 3
+        spans = pd.Series(self._times).groupby(stretches).agg(["min", "median", "size"])
+        overlap = spans["min"].max() < spans["median"].min() and spans["size"].min() >= 3
         remedy = self._by_label() or self._by_zone(position)
         if not remedy and overlap and not self._taken:
             remedy = f"The time starts again. If each stretch is a run, pass --run {AUTO}"
@@ -93,7 +93,7 @@ class _Fault:
                 remedy += "; if each is a day, add a column of dates"
             elif self._sorting_helps():
                 remedy += "; if they are parts of one record, pass --sort"
-        elif not remedy and self._sorting_helps():
+        elif not remedy and not self._is_mistyped(position) and self._sorting_helps():
             remedy = "If the times are right, pass --sort to sort the rows"
         return self._error(position, problem, remedy or f"Correct it{self._by_step()}")
 
@@ -125,31 +125,30 @@ class _Fault:
         return self._grid.error(row, self._timeline.columns[0], f"{problem} {remedy}.")
 
     def _by_label(self) -> str:
-        """The remedy if other columns tell the rows apart: as runs, variables, or parts of the time."""
-        grid, labels = self._grid, self._labels
+        """The remedy if other columns tell the rows apart: as runs, variables or parts of time."""
+        names, labels, index = self._grid.names, self._labels, self._timeline.index
         if not labels:
             return ""
-        names = ",".join(grid.names[column] for column in sorted(self._taken + labels))
-        remedy = f"If {' and '.join(repr(grid.names[c]) for c in labels)} {'names' if len(labels) == 1 else 'name'} the runs, pass --run {names!r}"
-        last, numbers = labels[-1], self._reader.plain(labels[-1])
-        name = grid.names[last]
-        if numbers is None:
-            words = next((c for c in labels if self._reader.plain(c) is None), last)
-            if sum(map(self._reader.holds_numbers, self._others)) == 1:
-                rest = ",".join(grid.names[c] for c in sorted(self._taken + labels) if c != words)
-                also = f" --run {rest!r}" if rest else ""
-                remedy += f"; if {grid.names[words]!r} names what was measured, pass --variable {grid.names[words]!r}{also}"
-        elif len(labels) == 1 and are_whole(numbers) and self._moves_within(codes_of(self._times)):
-            whole = ",".join(grid.names[c] for c in [*self._timeline.columns, last])
-            if self._timeline.index.dtype.kind == "M" or self._timeline.index.min() > 1700:
-                return f"{name!r} seems to divide the time. If so, pass --time {whole!r}"
+
+        def option(flag: str, columns: list[int]) -> str:
+            return f" {flag} {','.join(names[c] for c in columns)!r}" if columns else ""
+
+        runs = sorted(self._taken + labels)
+        words = [column for column in labels if self._reader.plain(column) is None]
+        calendar = index.dtype.kind == "M" or (index.dtype.kind == "i" and index.min() > YEARS[0])
         if (
-            not self._taken
+            not words
             and len(labels) == 1
-            and (span_of(name) or hints_at_time(name))
-            and numbers is not None
+            and calendar
+            and self._moves_within(codes_of(self._times))
         ):
-            remedy += f"; if it is the time, pass --time {name!r} --run {grid.names[self._timeline.columns[0]]!r}"
+            parts = option("--time", self._timeline.columns + labels)
+            return f"{names[labels[0]]!r} seems to divide the time. If so, pass{parts}"
+        remedy = f"If the rows belong to separate runs, pass{option('--run', runs)}"
+        if words and sum(map(self._reader.holds_numbers, self._others)) == 1:
+            rest = option("--run", [column for column in runs if column != words[-1]])
+            remedy += f"; if {names[words[-1]]!r} names what was measured, pass"
+            remedy += option("--variable", words[-1:]) + rest
         return remedy
 
     def _by_zone(self, position: int) -> str:
@@ -173,6 +172,12 @@ class _Fault:
             return ""
         return f", or pass --dt {step:.6g} to ignore this column"
 
+    def _is_mistyped(self, position: int) -> bool:
+        """Whether one row alone is out of order, and its neighbours leave a step free for it."""
+        steps = np.diff(self._times[self._order])
+        across = (steps[1:] + steps[:-1])[max(position - 1, 0) : position + 1]
+        return bool(np.sum(steps < 0) == 1 and np.isclose(across, 2 * np.median(steps), 0.01).any())
+
     def _sorting_helps(self) -> bool:
         """Whether the values are no rougher in order of time, as they are if a time is mistyped."""
         if len(self._times) < 2 * MIN_ROWS or not self._values:
@@ -182,7 +187,7 @@ class _Fault:
         return bool(np.median(ratios) < _ROUGHER)
 
     def _moves_within(self, groups: Ints) -> bool:
-        """Whether the rows of one time carry on the change from the time before to the time after."""
+        """Whether the rows of one time carry on the change between the times around it."""
         verdicts = []
         for values in self._values:
             by_time = pd.Series(values[self._order]).groupby(groups[self._order], sort=False)
@@ -191,9 +196,9 @@ class _Fault:
             between = (means[2:] - means[:-2]) / 2
             known = ~np.isnan(within + between)
             within, between = within[known], between[known]
-            # Of k evenly spaced rows, the first and last are (k − 1)/k of a step apart: at least half.
+            # Of k even rows, the first and last are (k − 1)/k of a step apart: at least half.
             along, size = within @ between, np.linalg.norm(within) * np.linalg.norm(between)
-            verdicts.append(along > 0.3 * (between @ between) and along > 0.7 * size)
+            verdicts.append(bool(along > 0.3 * (between @ between) and along > 0.7 * size))
         return 2 * sum(verdicts) >= len(verdicts) > 0
 
 

@@ -43,7 +43,7 @@ class _Wheel:
 
 
 class Odometer:
-    """Finds the wheels of a time among the columns `pool`, which are `given` if the user named them."""
+    """Finds a time's wheels among the columns `pool`, which are `given` if the user named them."""
 
     def __init__(
         self, grid: Grid, reader: NumberReader, pool: list[int], runs: Ints, given: bool = False

@@ -7,7 +7,7 @@ from lanolem.common.arrays import Floats, Ints
 from lanolem.io.cells.dates import in_zone, read_dates
 from lanolem.io.cells.labels import read_labels
 from lanolem.io.cells.numbers import NumberReader, is_missing, spread_sample
-from lanolem.io.grid import Grid
+from lanolem.io.grid import Grid, is_text
 from lanolem.io.names import time_unit
 from lanolem.io.options import ReadOptions, fold, split_unit
 from lanolem.io.times.clocks import FORMATS, packed_clocks, read_clocks, unwind
@@ -42,9 +42,9 @@ def read_timeline(
     cells, name, kind = grid.columns[column], grid.names[column], kind_of(grid, column)
     if options.date_format and not (kind == "clock" and options.date_format in FORMATS):
         kind = "dates"
-    if kind != "other" and cells.dtype.kind == "T":
-        if any(map(is_missing, set(cells[np.strings.str_len(cells) < 8].tolist()))):
-            present(grid, column, np.array([np.nan if is_missing(c) else 0.0 for c in cells]))
+    short = set(cells[np.strings.str_len(cells) < 8].tolist()) if is_text(cells) else set()
+    if kind != "other" and any(map(is_missing, short)):
+        present(grid, column, np.array([np.nan if is_missing(c) else 0.0 for c in cells]))
     index: pd.Index
     columns, unit = [column], ""
     if kind == "labels":
@@ -61,9 +61,9 @@ def read_timeline(
     elif reader.holds_numbers(column):
         values = present(grid, column, reader.numbers(column))
         index = _from_numbers(grid, column, values)
-        if index.dtype.kind == "i" and len(values) > 2 and not time_unit(name, grid.units[column]):
-            if (packed := packed_clocks(grid, column, values, sure=False)) is not None:
-                index = pd.TimedeltaIndex(unwind(grid, column, packed, runs).astype("m8[ns]"))
+        unitless = index.dtype.kind == "i" and not time_unit(name, grid.units[column])
+        if unitless and (packed := packed_clocks(grid, column, values, sure=False)) is not None:
+            index = pd.TimedeltaIndex(unwind(grid, column, packed, runs).astype("m8[ns]"))
     else:
         raise grid.error(
             0,

@@ -57,6 +57,8 @@ def find_run_columns(grid: Grid, times: Floats | Ints, runs: Ints, taken: list[i
             break
     most = np.bincount(codes_of(runs, times)).max()  # rows at one time
     turns_back = not is_monotonic((steps := steps_within(times, runs))[steps != 0])
+    if most == 1 and not turns_back:
+        return []
     choices = [list(group) for size in (1, 2) for group in combinations(candidates, size)]
     # Runs may have replicates within them, but labels that leave none are the better guess.
     for strict in (True, False) if turns_back else (True,):

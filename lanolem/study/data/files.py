@@ -43,7 +43,7 @@ def command_options(entry: Mapping[str, Any]) -> list[str]:
             continue
         if isinstance(value, bool):
             options += [flag] if value else ["--monthfirst"] if key == "dayfirst" else []
-        elif key in ("known", "na"):
+        elif key in ("known", "na", "flag"):
             options += [f"{flag}={item}" for item in value]
         else:
             items = value if isinstance(value, list) else [value]
