@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 # Seconds before the bar appears: work that ends sooner needs none.
 _DELAY = 1.0
 _COMPILING = "Compiling the numerical code. This is done once, and takes up to a minute."
-_notice = {"always": False, "shown": False, "quiet": False}
+_notice = {"always": False, "shown": False}
+_output = {"quiet": False}
 
 
 class _Hidden:
@@ -46,11 +47,11 @@ def announce_compiling() -> None:
 
 def set_quiet(quiet: bool) -> None:
     """Show no bars and no notices, or show them again."""
-    _notice["quiet"] = quiet
+    _output["quiet"] = quiet
 
 
 def is_quiet() -> bool:
-    return _notice["quiet"]
+    return _output["quiet"]
 
 
 def note_compiling() -> None:
