@@ -9,15 +9,14 @@ from lanolem.common.wording import counted
 from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import Grid, positional_names
-from lanolem.io.names import SECONDS_IN, hints_at_time, is_time_name
-from lanolem.io.options import ReadOptions, find_names, fold, free_name
+from lanolem.io.grid import Grid, is_unnamed_first, positional_names
+from lanolem.io.names import SECONDS_IN, hints_at_time, is_counter_name, is_time_name
+from lanolem.io.options import ReadOptions, find_names, free_name
 from lanolem.io.times.kinds import kind_of
 from lanolem.io.times.timeline import Timeline, are_whole, mostly_one_way, steps_within
 
-_COUNTER_NAMES = ("index", "idx", "id", "row", "no", "no.", "nr", "#", "sample", "unnamed: 0")
 _CONVERSIONS = np.array([a / b for a in SECONDS_IN.values() for b in SECONDS_IN.values()])
-_ROUNDING = 2e-3  # of its range, by which a copy of the time may differ from it
+_ROUNDING = 4e-3  # of its range, by which a copy of the time may differ from it
 COUNTER, SECOND_TIME = "row numbers", "another time column"
 
 
@@ -107,8 +106,7 @@ def why_left_out(
         return None
     steps = steps_within(values, runs)
     if timeline is not None:
-        unnamed = grid.has_header and name == f"x{column + 1}" == "x1"
-        if (unnamed or fold(name) in _COUNTER_NAMES) and (np.abs(steps) == 1).all():
+        if (is_unnamed_first(grid, column) or is_counter_name(name)) and (np.abs(steps) == 1).all():
             return COUNTER
         if is_time_name(name) and mostly_one_way(steps):
             return SECOND_TIME

@@ -76,6 +76,11 @@ def positional_names(width: int) -> list[str]:
     return [f"x{position + 1}" for position in range(width)]
 
 
+def is_unnamed_first(grid: Grid, column: int) -> bool:
+    """Whether the header has no name over this first column, as pandas and R write row numbers."""
+    return grid.has_header and column == 0 and grid.names[0] == "x1"
+
+
 def is_text(cells: Cells) -> bool:
     return cells.dtype.kind == "T"
 
@@ -98,6 +103,13 @@ def codes_of(*columns: Cells) -> Ints:
 def count_within(codes: Ints) -> Ints:
     """For each row, how many earlier rows have its code."""
     return np.array(pd.Series(codes).groupby(codes).cumcount(), np.int64)
+
+
+def scatter(cells: Cells, rows: np.ndarray, length: int) -> Cells:
+    """A column of this length that has `cells` in `rows`, and is empty elsewhere."""
+    column = np.full(length, "", TEXT) if is_text(cells) else np.full(length, np.nan)
+    column[rows] = cells
+    return column
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -7,15 +7,15 @@ from lanolem.io.options import fold, split_unit
 _SPANS = {
     "year": "years?|yrs?|y{1,4}|jahre?|années?|años?|anno|год",
     "quarter": "quarters?|qtr|q|quartal|trimestre",
-    "month": "months?|mon?|mm|monate?|mois|mes|mese",
+    "month": "months?|mon?|mm?|monate?|mois|mes|mese",
     "week": "weeks?|wks?|w|wochen?|semaines?|semanas?",
     "day": "days?|dd?|dy|doy|tage?|jours?|d[ií]as?",
     "hour": "hours?|hrs?|hh?|stunden?|heures?|horas?",
-    "minute": "minutes?|mins?|mm|mn|minuten",
+    "minute": "minutes?|mins?|mm?|mn|minuten",
     "second": "seconds?|secs?|ss?|sekunden?",
-    "ms": "ms|msec|millis(?:econds?)?",
-    "µs": "[μu]s|micros(?:econds?)?",
-    "ns": "ns|nanoseconds?",
+    "ms": "ms|msec|millis(?:ec(?:onds?)?)?",
+    "µs": "[μu]s(?:ec)?|micros(?:ec(?:onds?)?)?",
+    "ns": "ns|nsec|nanos(?:ec(?:onds?)?)?",
 }
 SECONDS_IN: dict[str, float] = {
     "year": 31_557_600,
@@ -36,6 +36,9 @@ _TIME_NAME = re.compile(
     r"|(?:elapsed|date|unix|decimal|sim)[ _-]?(?:time|date|year)|time[ _-](?:stamp|step)"
 )
 _TIME_TOKEN = re.compile(rf"{_TIME_WORDS}|(?:time|zeit).*|.*(?:time|zeit)")
+_COUNTER_NAME = re.compile(
+    r"(?:index|idx|id|row|sample|record|no|nr|#|unnamed: 0)(?: ?(?:no|nr|#))?\.?"
+)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/°%^²³·].*|[-1#]|[hkmcµμunGM]?(?:m|s|g|l|L|V|A|W|N|J|K|Pa|Hz|mol|M|bar|Wh)"
     r"|(?i:units?|rad|deg|deg ?[cf]|celsius|counts?|percent|pp[mb]|rpm|a\.?u\.?|usd|eur|thousands"
@@ -51,7 +54,7 @@ def names_span(word: str, span: str) -> bool:
 
 def span_of(word: str) -> str:
     """The span of time that a unit names, such as "hour" for "h"; empty if it is none."""
-    if word in ("mm", "W", "mM", "mS", "µS", "uS", "nS"):  # other quantities' units
+    if word in ("m", "M", "mm", "W", "mM", "mS", "µS", "uS", "nS"):  # other quantities' units
         return ""
     return next((span for span in SECONDS_IN if names_span(word, span)), "")
 
@@ -66,6 +69,11 @@ def is_time_name(name: str) -> bool:
     """Whether a column of this name holds times. A capital T is as often a temperature."""
     stem = split_unit(name.strip())[0]
     return stem != "T" and _TIME_NAME.fullmatch(fold(stem)) is not None
+
+
+def is_counter_name(name: str) -> bool:
+    """Whether a column of this name numbers the rows, if it steps by one."""
+    return _COUNTER_NAME.fullmatch(fold(name)) is not None
 
 
 def words_of(name: str) -> list[str]:

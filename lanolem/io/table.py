@@ -5,29 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lanolem.common.arrays import Bools, Floats, Ints
-from lanolem.common.wording import counted, joined
+from lanolem.common.arrays import Floats, Ints
+from lanolem.common.wording import counted
+from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.cells.codes import warn_of_codes
-from lanolem.io.cells.numbers import NumberReader, is_missing
+from lanolem.io.cells.numbers import NumberReader, empty_rows
 from lanolem.io.columns import (
     COUNTER,
     SECOND_TIME,
     Roles,
-    apply_names,
     find_roles,
-    settle_names,
     why_left_out,
 )
 from lanolem.io.grid import Cells, Grid, codes_of, count_within, is_text
 from lanolem.io.names import time_unit
-from lanolem.io.options import AUTO, ReadOptions, find_names, free_name, split_unit
-from lanolem.io.shapes.long import widen
-from lanolem.io.shapes.wide import stack_groups, unfold_calendar
+from lanolem.io.options import ReadOptions, free_name, split_unit
+from lanolem.io.shapes.reshape import reshape
 from lanolem.io.times.finding import TimeFinder
 from lanolem.io.times.kinds import kind_of
 from lanolem.io.times.order import order_rows
-from lanolem.io.times.runs import find_run_columns, read_runs, restarts
+from lanolem.io.times.runs import find_run_columns, read_runs, runs_by_place
 from lanolem.io.times.timeline import Timeline
 
 
@@ -73,7 +71,7 @@ class Table:
 
 
 def interpret(grid: Grid, options: ReadOptions) -> Table:
-    grid = _reshaped(grid, options)
+    grid = reshape(grid, options)
     roles = find_roles(grid, options)
     reader, timeline, labels = _times_and_runs(grid, roles, options)
     runs = np.zeros(len(grid.lines), np.int64) if labels is None else codes_of(labels)
@@ -90,16 +88,8 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
         raise InputError(f"it has no column of numbers to model. {reasons}".strip())
     for column, numbers in (values | inputs).items():
         warn_of_codes(grid, column, numbers)
-        if (
-            timeline is None
-            and options.dt is None
-            and np.flatnonzero(~np.isnan(numbers)).tolist() == [0]
-            and numbers[0] > 0
-        ):
-            grid.notes.append(
-                f"{grid.names[column]!r} holds one value. "
-                f"If that is the step, pass --dt {numbers[0]:g}."
-            )
+    if timeline is None and options.dt is None:
+        _doubt_even_steps(grid, values)
 
     def frame(columns: dict[int, np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame({grid.names[c]: cells[order] for c, cells in columns.items()}, index)
@@ -136,54 +126,11 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
     )
 
 
-def _reshaped(grid: Grid, options: ReadOptions) -> Grid:
-    """The grid with a row for each time, and a name of its own for each column."""
-    apply_names(grid, options)
-    # An option that picks columns speaks of them as the file has them.
-    if not grid.misfit and options.time is None and options.dt is None:
-        reader = NumberReader(grid, options)
-        unfolded = unfold_calendar(grid, reader) if options.columns is None else None
-        grid = unfolded or grid
-    if (
-        not grid.misfit
-        and (options.run is None or options.runs_by_place)
-        and not _picks_by_place(options)
-    ):
-        grid = stack_groups(grid, NumberReader(grid, options), options) or grid
-    settle_names(grid)
-    if not grid.misfit and (options.variable is not None or not _picks_as_long(grid, options)):
-        whole = replace(grid)
-        whole.keep_rows(~_empty_rows(grid))
-        if len(whole.lines) and (wide := widen(whole, NumberReader(whole, options), options)):
-            grid = wide
-            settle_names(grid)
-    return grid
-
-
-def _picks_by_place(options: ReadOptions) -> bool:
-    """Whether the options give a column's position, which holds only for the file as it is."""
-    picked = [options.time, options.columns]
-    items = [
-        item
-        for p in picked
-        for item in (p.split(",") if isinstance(p, str) else [p] if isinstance(p, int) else p or ())
-    ]
-    return any(str(item).strip().isdecimal() for item in items)
-
-
-def _picks_as_long(grid: Grid, options: ReadOptions) -> bool:
-    """Whether --columns names columns of the file itself, and so none of its variables."""
-    try:
-        return bool(find_names(options.columns, grid.names, "--columns"))
-    except InputError:
-        return False
-
-
 def _times_and_runs(
     grid: Grid, roles: Roles, options: ReadOptions
 ) -> tuple[NumberReader, Timeline | None, np.ndarray | None]:
     """Each row's time and run. Rows with nothing in them go, unless they stand for a step."""
-    empty = _empty_rows(grid)
+    empty = empty_rows(grid)
     if empty.all():
         raise InputError("all of its cells are missing.")
     whole_columns, whole_lines = grid.columns, grid.lines
@@ -218,55 +165,12 @@ def _times_and_runs(
             everything = np.zeros(len(grid.lines), np.int64)
             timeline = TimeFinder(grid, reader, free, roles.values, everything, options).find()
     if labels is None and (grid.blocks or options.runs_by_place):
-        labels = _runs_by_place(grid, timeline, options)
+        labels = runs_by_place(grid, timeline, options)
         if labels is not None and len(labels) < len(grid.lines):
             grid.keep_rows(np.arange(len(labels)))
             grid.blocks = []
             return _times_and_runs(grid, roles, options)
     return reader, timeline, labels
-
-
-def _runs_by_place(
-    grid: Grid, timeline: Timeline | None, options: ReadOptions
-) -> np.ndarray | None:
-    """Runs from where the header repeats or the time starts again.
-
-    If only the first table is wanted, the labels end where it does.
-    """
-    lines, word = [block.line for block in grid.blocks], grid.line_word
-    blocks = (
-        np.searchsorted(lines, grid.lines, side="right") if lines else np.ones(len(grid.lines), int)
-    )
-    timed = timeline is not None and bool(timeline.columns)
-    stretches = restarts(timeline.numbers()) + 1 if timeline is not None and timed else blocks
-    if options.runs_by_place:
-        return stretches
-    titles = [block.title for block in grid.blocks]
-    anew = (
-        bool((np.diff(stretches) * np.diff(blocks)).any()) if timed else len({*titles} - {""}) > 1
-    )
-    if not anew:
-        remedy = "" if timed else f" If the parts are separate runs, pass --run {AUTO}."
-        grid.notes.append(
-            f"The header repeats on {word} {lines[1]}, and the table goes on.{remedy}"
-        )
-        return None
-    if not any(titles[1:]):
-        grid.notes.append(
-            f"The header repeats on {word} {lines[1]} and the time starts again: a new run."
-        )
-        return stretches
-    if options.header:
-        grid.notes.append(f"Skipped another table, at {word} {joined(list(map(str, lines[1:])))}.")
-        return blocks[blocks == 1]
-    tables = [
-        f"{word} {block.line}" + f" ({block.title[:30]!r})" * bool(block.title)
-        for block in grid.blocks
-    ]
-    raise InputError(
-        f"it holds {len(tables)} tables, which start at {joined(tables)}. Pick one, as with "
-        f"--header {lines[0]}. Only if all measure the same thing, pass --run {AUTO}."
-    )
 
 
 def _ordered(
@@ -321,25 +225,20 @@ def _left_out(
     return reasons | dict.fromkeys(roles.excluded, "in --exclude")
 
 
+def _doubt_even_steps(grid: Grid, values: dict[int, Floats]) -> None:
+    """Say what speaks against a step for each row, in a table with no time."""
+    if len(values) > max(len(grid.lines), 2 * MIN_ROWS):
+        grid.warn(
+            "It has no time, and more columns than rows. If each row is a variable, transpose it."
+        )
+    for column, numbers in values.items():
+        if numbers[0] > 0 and len(numbers) >= MIN_ROWS and np.isnan(numbers[1:]).all():
+            advice = f"If that is the step, pass --dt {numbers[0]:g}."
+            grid.notes.append(f"{grid.names[column]!r} holds one value. {advice}")
+
+
 def _read_asked(grid: Grid, reader: NumberReader, column: int) -> Floats:
     values = reader.read(column)
     if np.isnan(values).all():
         raise InputError(f"the column {grid.names[column]!r} is empty.")
     return values
-
-
-def _empty_rows(grid: Grid) -> Bools:
-    empty = np.ones(len(grid.lines), bool)
-    for cells in grid.columns:
-        rows = np.flatnonzero(empty)
-        if is_text(cells):
-            rest = cells[rows] if len(rows) < len(cells) else cells
-            distinct = {
-                cell
-                for cell in set(rest[np.strings.str_len(rest) < 5].tolist())
-                if is_missing(cell)
-            }
-            empty[rows] = np.logical_or.reduce([rest == cell for cell in distinct | {""}])
-        else:
-            empty[rows] = np.isnan(cells[rows])
-    return empty

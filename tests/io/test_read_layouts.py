@@ -115,6 +115,41 @@ ONE_RUN = {
         "day,time,a,b\n" + lines("{0},{1}:00:00,{a},{b}", ROWS // 3, 8 + 4 * (ROWS % 3)),
         seconds(3600 * (24 * (ROWS // 3) + 8 + 4 * (ROWS % 3))),
     ),
+    "hours, minutes and seconds": (
+        "h,m,s,a,b\n" + lines("{0},{a},{b}", clock(200 * ROWS, "{0},{1},{2}")),
+        seconds(200 * ROWS),
+    ),
+    "month and day": (
+        "Month,Day,a,b\n" + lines("{0:%m,%d},{a},{b}", DAYS),
+        seconds(86400 * (353 + ROWS)),
+    ),
+    "year and week as one number": ("week,a,b\n" + lines("{0:%G%V},{a},{b}", WEEKS), WEEKS),
+    "a quarter after the point": (
+        "period,a,b\n" + lines("{0}.{1},{a},{b}", QUARTERS.year, QUARTERS.quarter),
+        QUARTERS,
+    ),
+    "date and hour as one number": ("stamp,a,b\n" + lines("{0:%Y%m%d%H},{a},{b}", HOURS), HOURS),
+    "a decimal year after its parts": (
+        lines("{0:%Y %m} {1:.3f} {a} {b}", MONTHS, MONTHS.year + MONTHS.month / 12),
+        MONTHS,
+    ),
+    "short labels across": (
+        across("gene", [f"t{t}" for t in UNEVEN]) + across("a", A) + across("b", B),
+        UNEVEN,
+    ),
+    "times across, before a mean": (
+        across("well", [*ROWS, "Mean"]) + across("a", [*A, 1]) + across("b", [*B, 2]),
+        ROWS,
+    ),
+    "times across, under names": (
+        "Well,Content"
+        + ",Raw" * N
+        + "\n"
+        + across(",Time", [f"{5 * t} min" for t in ROWS])
+        + across("A1,Sample", A)
+        + across("A2,Sample", B),
+        5 * ROWS,
+    ),
     "past midnight": (
         "time,a,b\n" + lines("{0:%H:%M},{a},{b}", HALF_HOURS),
         seconds(17 * 3600 + 1800 * ROWS),
@@ -294,6 +329,16 @@ def test_a_layout_gives_two_runs(saved, kind):
     assert_two_runs(read_table(saved(TWO_RUNS[kind])))
 
 
+def test_columns_of_one_name_are_runs_only_if_they_take_one_course(saved):
+    alike = read_table(saved("t,x,,\n" + lines("{0},{a},{1},{2}", ROWS, A + 0.05, A - 0.1)))
+    assert alike["x"].tolist() == [*A, *(A + 0.05), *(A - 0.1)]
+    path = saved(",light,,heat,\nt,mean,sd,mean,sd\n" + lines("{0},{a},0.1,{b},0.2", ROWS))
+    assert read_table(path).shape == (N, 4)
+    path = saved("t,od_rep1,od_rep2\n" + lines("{0},{a},{b}", ROWS))
+    assert "--run auto" in read_table(path).attrs["notes"][0]
+    assert read_table(path, run="auto")["od"].tolist() == [*A, *B]
+
+
 def test_runs_side_by_side_may_differ_in_length(saved):
     table = read_table(saved("t,x,t,x\n0,5,0,9\n1,4,2,7\n2,3.5,4,6\n3,3,,\n4,2,,\n"))
     assert table["x"][2].to_dict() == {0: 9, 2: 7, 4: 6} and len(table) == 8
@@ -372,6 +417,22 @@ REFUSED = {
         "x,a,b\n" + lines("{0},{a},{b}", UNEVEN),
         UNEVEN,
         ["dt"],
+    ),
+    "a column that rises beside the row numbers": (
+        ",dpi,a,b\n" + lines("{0},{1},{a},{b}", ROWS, UNEVEN),
+        UNEVEN,
+        ["dt"],
+    ),
+    "half years": (
+        "year,part,a,b\n"
+        + lines("{0},{1},{a},{b}", 2000 + ROWS // 2, np.where(ROWS % 2, "late", "early")),
+        2000 + ROWS / 2,
+        [],
+    ),
+    "seconds and nanoseconds": (
+        "sec,nanosec,a,b\n" + lines("{0},{1},{a},{b}", ROWS // 4, ROWS % 4 * 250_000_000),
+        ROWS / 4,
+        [],
     ),
     "a mistyped time": ("t,a,b\n" + lines("{0},{a},{b}", MISTYPED), ROWS, []),
     "shuffled rows": (

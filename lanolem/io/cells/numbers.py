@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from lanolem.common.arrays import Floats, Ints
+from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.common.wording import counted
 from lanolem.errors import InputError
 from lanolem.io.grid import TEXT, Cells, Grid, is_text
@@ -83,6 +83,24 @@ def spread_sample(cells: Cells) -> list[str]:
     step = max(1, len(filled) // _SAMPLE_CELLS)
     sample = [cell for cell in cells[filled[::step]].tolist() if not is_missing(cell)]
     return sample or [cell for cell in dict.fromkeys(cells.tolist()) if not is_missing(cell)]
+
+
+def empty_rows(grid: Grid) -> Bools:
+    """Which rows have nothing but missing cells."""
+    empty = np.ones(len(grid.lines), bool)
+    for cells in grid.columns:
+        rows = np.flatnonzero(empty)
+        if is_text(cells):
+            rest = cells[rows] if len(rows) < len(cells) else cells
+            distinct = {
+                cell
+                for cell in set(rest[np.strings.str_len(rest) < 5].tolist())
+                if is_missing(cell)
+            }
+            empty[rows] = np.logical_or.reduce([rest == cell for cell in distinct | {""}])
+        else:
+            empty[rows] = np.isnan(cells[rows])
+    return empty
 
 
 def _as_list(given: str | Sequence[str]) -> list[str]:

@@ -25,6 +25,7 @@ _COMMENT_STARTS = frozenset("#%/`-=+| \t")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;]*\n')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _NAME_WITH_UNIT = re.compile(r"\S+(?: [(\[][^)\]]*[)\]])?")
+_STARTS_WITH_NUMBER = re.compile(r'[\s,;"]*[-+]?\.?\d')
 _SAMPLE_LINES = 20
 
 
@@ -80,7 +81,10 @@ def _usual_width(rows: list[list[str]]) -> int:
 def _find_separator(lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the least text outside numbers and dates, in the most even rows."""
     written = list(islice((line for line in lines if line.strip(" \t\n,;")), HEAD_ROWS))
-    sample = written[len(written) // 2 :][-_SAMPLE_LINES:]
+    later = written[len(written) // 2 :]
+    # In a short file, the details of an export can fill more than half of the lines.
+    numeric = [line for line in later if _STARTS_WITH_NUMBER.match(line)]
+    sample = (numeric if len(numeric) > 2 else later)[-_SAMPLE_LINES:]
     if not sample:
         return ","
     check_size(

@@ -5,6 +5,7 @@ import posixpath
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 from xml.etree import ElementTree
@@ -21,7 +22,6 @@ SHEET_ROWS = 1_048_576  # no spreadsheet program writes more
 _MOST_BYTES = 1_000_000_000  # of a workbook's XML, which takes minutes to read
 _CHUNK_BYTES = 1 << 22
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c(?: [^>]*?(?<= )r="([A-Z]+)(\d+)"[^>]*| [^>]*)?(?<!/)>')
-_ROW_END = re.compile(rb"</(?:\w+:)?row>")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _DAY_ZERO = dt.datetime(1899, 12, 31)
 
@@ -99,25 +99,36 @@ def _extent(archive: zipfile.ZipFile, part: str, title: str) -> _Extent:
     """Scan a sheet's XML, since its stated size may be wrong, or count styled empty cells."""
     from openpyxl.utils import column_index_from_string
 
-    letters, last, n_rows, has_formulas, rest = set(), 0, 0, False, b""
-    with archive.open(part) as member:
-        while chunk := member.read(_CHUNK_BYTES):
-            text, _, rest = (rest + chunk).rpartition(b">")
-            text += b">"
-            n_rows += len(_ROW_END.findall(text))
-            if cells := _FILLED_CELL.findall(text):
-                letters |= {column for column, _ in cells}
-                last = max(last, int(cells[-1][1] or 0))
-            has_formulas = has_formulas or _FORMULA.search(text) is not None
-            if max(n_rows, last) > SHEET_ROWS:
-                raise InputError(
-                    f"the sheet {title!r} has more than {SHEET_ROWS:,} rows, which is the limit "
-                    "for a workbook. Save a part of the record as CSV."
-                )
+    # Counting is ten times as fast as the search for cells, so it comes first.
+    n_rows = 0
+    for text in _pieces(archive, part):
+        n_rows += text.count(b"</row>") + text.count(b"<row/>") + text.count(b":row>")
+        if n_rows > SHEET_ROWS:
+            break
+    letters, last, has_formulas = set(), 0, False
+    for text in _pieces(archive, part) if n_rows <= SHEET_ROWS else ():
+        if cells := _FILLED_CELL.findall(text):
+            letters |= {column for column, _ in cells}
+            last = max(last, int(cells[-1][1] or 0))
+        has_formulas = has_formulas or _FORMULA.search(text) is not None
+    if max(n_rows, last) > SHEET_ROWS:
+        raise InputError(
+            f"the sheet {title!r} has more than {SHEET_ROWS:,} rows, which is the limit for a "
+            "workbook. Save a part of the record as CSV."
+        )
     if b"" in letters:
         return _Extent(None, None, has_formulas)
     columns = max((column_index_from_string(name.decode()) for name in letters), default=1)
     return _Extent(max(last, 1), columns, has_formulas)
+
+
+def _pieces(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
+    """A member's XML in pieces that each end with a whole tag."""
+    rest = b""
+    with archive.open(part) as member:
+        while chunk := member.read(_CHUNK_BYTES):
+            text, end, rest = (rest + chunk).rpartition(b">")
+            yield text + end
 
 
 def _rows(sheet: Any, extent: _Extent) -> list[Row]:

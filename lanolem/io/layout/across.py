@@ -1,10 +1,10 @@
 """Tables in which time runs across the top, and each row is a variable."""
 
-import re
-from itertools import takewhile
+from itertools import dropwhile, groupby, islice
 
 import numpy as np
 
+from lanolem.common.wording import listed
 from lanolem.io.cells.dates import is_clock, is_date
 from lanolem.io.cells.labels import split_label
 from lanolem.io.cells.numbers import is_missing, parse_number
@@ -16,49 +16,82 @@ from lanolem.io.options import ReadOptions
 
 # Fewer numbers than this rise by chance, unless their row is named as the time.
 _FEWEST_TIMES = 5
+_MOST_TRIES = 5  # rows that are named for the time
+_TIME_LETTERS = ("t", "d", "w", "h")
 
 
 def _is_moment(cell: str) -> bool:
     """Whether a cell can be nothing but a time: a date, a clock time, or such as "Day 7"."""
     label = split_label(cell)
-    return is_date(cell) or is_clock(cell) or bool(label and len(cell) > 3 and span_of(label[1]))
+    spelled = label is not None and (len(label[1]) > 1 or cell[0].isdigit()) and span_of(label[1])
+    return is_date(cell) or is_clock(cell) or bool(spelled)
 
 
-def _times_start(cells: list[str], below: list[list[str]], options: ReadOptions) -> int | None:
-    """The position from which a row holds the times of the rows below it, if it does."""
-    tail = list(takewhile(lambda cell: is_value(cell) or _is_moment(cell), reversed(cells)))[::-1]
-    start = len(cells) - len(tail)
-    named = start > 0 and hints_at_time(cells[start - 1])
-    if len(tail) < (3 if named else _FEWEST_TIMES) or len(set(tail)) < len(tail):
+def _number(cell: str) -> float | None:
+    values = (parse_number(cell, mark) for mark in ".,")
+    return next((value for value in values if value is not None and not np.isnan(value)), None)
+
+
+def _are_years(numbers: list[float]) -> bool:
+    return 1900 <= numbers[0] <= numbers[-1] < 2100 and bool((np.diff(numbers) == 1).all())
+
+
+def _find_times(cells: list[str], below: list[list[str]], options: ReadOptions) -> slice | None:
+    """The cells of a row that are the times of the rows below it, if any are."""
+    timelike = [is_value(cell) or split_label(cell) is not None for cell in cells]
+    stretches = [
+        list(group) for like, group in groupby(range(len(cells)), timelike.__getitem__) if like
+    ]
+    places = max(stretches, key=len, default=[0])
+    # A label such as "Plate 1" may stand before times that have none.
+    places = list(
+        dropwhile(lambda i: is_value(cells[places[-1]]) and not is_value(cells[i]), places)
+    )
+    start, times, firsts = places[0], [cells[i] for i in places], [row[0] for row in below]
+    span = slice(start, places[-1] + 1)
+    named = start > 0 and any(map(hints_at_time, cells[:start]))
+    if len(times) < (3 if named else _FEWEST_TIMES) or 2 * len(times) < len(cells) or not below:
         return None
-    firsts = [row[0] for row in below]
-    if not below or any(map(_is_moment, firsts)) or len(below[0]) <= start + len(tail) // 2:
+    if any(map(_is_moment, firsts)) or len(below[0]) <= start + len(times) // 2:
         return None
-    if all(map(_is_moment, tail)):
+    by_words = (
+        start > 0 and not any(map(is_value, firsts)) and all(any(row[:start]) for row in below)
+    )
+    if hints_at_time(cells[0]) and (not by_words or _are_labelled_times(firsts)):
+        return None  # the time runs down the first column
+    if all(map(_is_moment, times[1:])):
+        return span if start > 0 and len(set(times)) > len(times) // 4 else None
+    labels = [split_label(cell) if not is_value(cell) else (_number(cell), "") for cell in times]
+    numbers = [label[0] for label in labels if label and label[0] is not None]
+    words, steps = {label[1] for label in labels if label}, np.diff(numbers)
+    if (
+        len(numbers) < len(times)
+        or len(words) > 1
+        or not (steps >= 0 if named else steps > 0).all()
+    ):
+        return None
+    # Sensors are numbered too, but from 1 and one by one.
+    telling = _are_years(numbers) or (numbers[0] == 0 and bool((steps != 1).any()))
+    if by_words:
+        (word,) = words
         return (
-            start if start > 0 and not (is_value(firsts[0]) and hints_at_time(cells[0])) else None
+            span
+            if steps.any()
+            and (not word or _are_years(numbers) or (word in _TIME_LETTERS and numbers[0] == 0))
+            else None
         )
-    numbers = [parse_number(cell, ".") or parse_number(cell, ",") or 0.0 for cell in tail]
-    steps = np.diff(numbers)
-    if not (steps > 0).all():
+    if options.time is not None or options.dt is not None or words != {""}:
         return None
-    if start > 0 and all(cell and not is_value(cell) for cell in firsts):
-        labels = [split_label(cell) for cell in firsts]
-        timed = (
-            all(labels)
-            and hints_at_time(cells[0])
-            and len({label[1] for label in labels if label}) == 1
-        )
-        return None if timed and numbers[0] != 0 and steps[0] > 1 else start
-    if named or options.time is not None or options.dt is not None:
-        return None
-    # Numbers in the first column too: times start at 0 or are years, and a header has few cells.
-    if start == 0:
-        wide = len(tail) > 2 * max(len(below) + 1, _FEWEST_TIMES)
-        down = np.diff([parse_number(cell, ".") or 0.0 for cell in [cells[0], *firsts]])
-        return 0 if wide and not (len(below) >= _FEWEST_TIMES - 1 and (down > 0).all()) else None
-    are_years = all(re.fullmatch(r"(?:19|20)\d\d", cell) for cell in tail) and (steps == 1).all()
-    return start if are_years or (numbers[0] == 0 and (steps != 1).any()) else None
+    if start > 0:
+        return span if telling else None
+    down = np.diff([_number(cell) or 0.0 for cell in [cells[0], *firsts]])
+    wide = len(times) > 2 * max(len(below) + 1, _FEWEST_TIMES)
+    return span if wide and not (len(down) >= _FEWEST_TIMES - 1 and (down > 0).all()) else None
+
+
+def _are_labelled_times(cells: list[str]) -> bool:
+    labels = [split_label(cell) for cell in cells]
+    return all(label and label[1] == "t" for label in labels)
 
 
 def read_across(grid: Grid, filled: list[Row], rows: Rows, options: ReadOptions) -> bool:
@@ -71,15 +104,15 @@ def read_across(grid: Grid, filled: list[Row], rows: Rows, options: ReadOptions)
     if top is None or (options.header == 0 and not is_value(written[top][0])):
         return False
     # Details of the export can be as wide as the table, but a row of names rules this shape out.
-    named = (i for i, cells in enumerate(written) if i > top and hints_at_time(cells[0]))
-    for index in (top, *named):
+    named = (i for i in range(top + 1, len(written)) if any(map(hints_at_time, written[i][:3])))
+    for index in (top, *islice(named, _MOST_TRIES)):
         below = [cells for cells in written[index + 1 :] if 2 * len(cells) > len(written[index])]
-        if (start := _times_start(written[index], below, options)) is not None:
+        if span := _find_times(written[index], below, options):
             break
     else:
         return False
-    first_line, width = filled[index][0], len(written[index])
-    table = [next(row for row in rows if row[0] >= first_line)[1]]
+    first_line, start, width = filled[index][0], span.start, span.stop
+    table = [[cell.strip() for cell in next(row for row in rows if row[0] >= first_line)[1]]]
     for line, cells in rows:
         cells = [cell.strip() for cell in cells]
         if len(table) > 1 and (
@@ -103,6 +136,8 @@ def read_across(grid: Grid, filled: list[Row], rows: Rows, options: ReadOptions)
         f"The times run across {grid.line_word} {first_line}, so each {grid.line_word} below it "
         "was read as a column."
     )
+    if beside := written[index][width:]:
+        grid.notes.append(f"Skipped {listed(beside)}, after the times.")
     grid.line_word, grid.column_word = "column", "row"
     return True
 
@@ -114,7 +149,7 @@ def _row_names(labels: list[list[str]], counts: bool) -> list[str]:
     columns = list(zip(*labels[1:], strict=True))
     telling = next((c for c in columns if len(set(c)) == len(c) and all(c)), None)
     names = telling or [" ".join(filter(None, row)) for row in labels[1:]]
-    corner = labels[0][-1]
+    corner = next(filter(hints_at_time, labels[0]), labels[0][-1])
     if all(map(is_value, names)):
         names = [f"{corner} {name}".strip() for name in names]
     elif any(map(hints_at_time, names[:2])):

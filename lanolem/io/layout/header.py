@@ -11,7 +11,7 @@ from lanolem.io.cells.numbers import is_missing, is_number
 from lanolem.io.grid import Grid, check_size, positional_names
 from lanolem.io.layout.rows import Row, Rows, Shape, fill_columns, find_shape, is_value, trimmed
 from lanolem.io.layout.settings import read_settings
-from lanolem.io.names import is_time_name, is_unit
+from lanolem.io.names import is_time_name, is_unit, span_of
 from lanolem.io.options import ReadOptions
 
 
@@ -172,6 +172,12 @@ def _are_names_over_units(upper: list[str], lower: list[str], shape: Shape) -> b
         return (repeats and known == len(written) and max(map(len, written), default=0) > 1) or (
             repeats and timed_above and not timed_below and 2 * known > len(written)
         )
+    if (
+        span_of(units[0] if units else "") in ("second", "ms", "µs")
+        and len(units[0]) <= 4
+        and names[0]
+    ):
+        return True  # so short a word is the unit of the time, whatever the other units are
     if timed_above != timed_below and (timed_above or known < len(written)):
         return timed_above
     return 2 * known > len(written) or len(set(written)) < len(names) - 1

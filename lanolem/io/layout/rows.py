@@ -95,8 +95,8 @@ def find_shape(filled: list[Row]) -> Shape:
     with_values = [cells for _, cells in filled if any(map(is_value, cells))]
     if not with_values:
         raise InputError(
-            "it has no rows of numbers. If its cells are parted in an unusual way, "
-            "pass --separator."
+            "it has no rows of numbers. If its cells are parted in an unusual way, pass "
+            "--separator; if each number has a unit after it, remove those."
         )
     # The later rows, since titles and notes with numbers in them come first.
     body = with_values[-min(30, max(6, len(with_values) // 2)) :]
@@ -219,7 +219,13 @@ def _ragged_row(grid: Grid, ragged: dict[int, list[str]]) -> str | None:
             break
         written = trimmed(cells)
         only_a_date = len(written) == 1 and is_date(written[0].strip())
-        if len(written) > width:
+        if (
+            not any(map(is_value, map(str.strip, written[:1])))
+            and len(written) <= 2
+            and is_value(grid.columns[0][0])
+        ):
+            remedy = "If it is a title or a remark, remove it."
+        elif len(written) > width:
             remedy = "Quote any cell that holds the separator, or remove the extra cells."
         elif written and len(cells) <= max(usual, default=0) and not only_a_date:
             remedy = "Write NA for each missing cell, or remove the row."

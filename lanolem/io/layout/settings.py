@@ -8,7 +8,7 @@ import numpy as np
 from lanolem.io.cells.numbers import is_number, parse_number
 from lanolem.io.grid import Grid
 from lanolem.io.layout.rows import HEAD_ROWS, is_value
-from lanolem.io.names import span_of
+from lanolem.io.names import is_unit, span_of
 from lanolem.io.options import fold, split_unit
 
 _OF = r"(?:(?:sampl|scan|record|logg|acqui|frame|data|time|horiz|x)\w* ?)"
@@ -43,7 +43,12 @@ def read_settings(grid: Grid, above: list[list[str]]) -> None:
         if number := next((i for i, cell in enumerate(written) if _AMOUNT.match(cell)), 0):
             unit = [cell for cell in written[number + 1 : number + 2] if not is_value(cell)]
             grid.settings[" ".join(written[:number])] = " ".join([written[number], *unit])
-        if cells and "unit" in fold(cells[0]) and not any(grid.units) and len(written) > 1:
+        if (
+            cells
+            and "unit" in fold(cells[0])
+            and not any(grid.units)
+            and any(map(is_unit, written[1:]))
+        ):
             grid.units = ["", *cells[1:], *grid.units][: len(grid.units)]
     for column, own in enumerate(grid.columns):
         if is_number(grid.units[column]) and not (own != "").any():

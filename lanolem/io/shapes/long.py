@@ -10,12 +10,20 @@ from lanolem.common.arrays import Ints
 from lanolem.common.wording import listed
 from lanolem.errors import InputError
 from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import Cells, Grid, check_size, codes_of, count_within, is_blank, is_text
+from lanolem.io.grid import (
+    Cells,
+    Grid,
+    check_size,
+    codes_of,
+    count_within,
+    is_blank,
+    is_text,
+    scatter,
+)
 from lanolem.io.layout.header import clean_name
 from lanolem.io.layout.rows import is_value
 from lanolem.io.names import are_numbered, is_unit
 from lanolem.io.options import ReadOptions, find_name, find_names, fold, split_unit
-from lanolem.io.shapes.wide import scatter
 from lanolem.io.times.finding import TimeFinder
 from lanolem.io.times.kinds import kind_of
 from lanolem.io.times.order import order_rows
@@ -131,6 +139,7 @@ def _variable_column(grid: Grid, reader: NumberReader, runs: list[int]) -> int |
         column: codes
         for column in range(len(grid.columns))
         if column not in runs and not reader.holds_numbers(column)
+        if 2 * is_blank(grid.columns[column]).sum() < len(grid.lines)
         if kind_of(grid, column) not in ("dates", "clock") and not _is_unit_name(grid.names[column])
         if 0 < (codes := codes_of(grid.columns[column])).max() < len(codes) / 2
     }

@@ -10,12 +10,12 @@ from lanolem.errors import InputError
 from lanolem.io.cells.dates import in_zone
 from lanolem.io.cells.labels import read_labels, split_label
 from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import Grid, count_within, is_text
+from lanolem.io.grid import Grid, count_within, is_text, is_unnamed_first
 from lanolem.io.layout.settings import find_step
-from lanolem.io.names import hints_at_time, is_time_name, span_of, time_unit
+from lanolem.io.names import hints_at_time, is_counter_name, is_time_name, span_of, time_unit
 from lanolem.io.options import ReadOptions, fold, free_name, split_unit
 from lanolem.io.times.kinds import kind_of
-from lanolem.io.times.parts import Odometer
+from lanolem.io.times.parts import Odometer, subdivide
 from lanolem.io.times.reading import clock_beside, read_timeline
 from lanolem.io.times.timeline import (
     Timeline,
@@ -63,11 +63,13 @@ class TimeFinder:
         )
         if spread is None or columns[0] not in spread.columns:
             spread = self._read(columns[0], odometer)
-        if set(columns) - set(spread.columns):
-            raise InputError(
-                f"--time: {listed([self._grid.names[c] for c in columns])} do not make one time. "
-                "Name the parts from the largest down, such as year,month or date,hour."
-            )
+        for column in (c for c in columns if c not in spread.columns):
+            if (finer := subdivide(self._grid, self._reader, spread, column)) is None:
+                raise InputError(
+                    f"--time: {listed([self._grid.names[c] for c in columns])} do not make one "
+                    "time. Name the parts from the largest down, such as year,month or date,hour."
+                )
+            spread = finer
         return spread
 
     def find(self) -> Timeline | None:
@@ -98,6 +100,19 @@ class TimeFinder:
         if column is None:
             column = self._by_name(named, [c for c in self._varying if kinds[c] == "labels"])
         if column is not None:
+            step = find_step(grid.settings)
+            unit = time_unit(grid.names[column], grid.units[column])
+            if (
+                step
+                and step.size != 1
+                and not unit
+                and self._counts(column)
+                and self._options.dt is None
+            ):
+                grid.warn(
+                    f"{grid.names[column]!r} steps by 1, but the setting {step.setting!r} gives "
+                    f"{step.size:g}. If the column only counts the rows, pass --dt {step.size:g}."
+                )
             return self._read(column, odometer)
         if stated := self._stated():
             return stated
@@ -196,51 +211,38 @@ class TimeFinder:
         grid, first = self._grid, self._first()
         if self._varying and self._is_numbered_unevenly(self._varying[0]):
             return self._varying[0]
-        alone = len(self._varying) == 1 and not self._wanted
-        if (
-            first is None
-            or alone
-            or len(grid.lines) < 3
-            or min(self._wanted, default=first) < first
-        ):
+        if first is None or len(grid.lines) < 3:
+            return None
+        leads = first < min(self._wanted, default=len(grid.names))
+        if len(self._varying) == 1 and not (self._wanted and leads):
             return None
         steps = self._steps(first)
-        if not steps.size or np.isnan(steps).all():
-            return None
-        whole = not np.isnan(steps).any()
+        whole = steps.size and not np.isnan(steps).any()
         if whole and are_even(steps):
-            # Beside a count of the rows may stand their time stamps.
-            beside = (
-                self._steps(first + 1)
-                if first + 1 in self._varying and len(self._varying) > 2
-                else steps
-            )
-            stamps = (
-                self._counts(first)
-                and len(steps) >= 2 * MIN_ROWS
-                and (beside > 0).all()
-                and are_even(beside, _JITTER)
-            )
-            return (
-                first + 1
-                if stamps and beside is not steps and _is_counter_name(grid.names[first])
-                else first
-            )
-        if self._options.dt is not None:
-            return None
+            numbering = is_unnamed_first(grid, first) or is_counter_name(grid.names[first])
+            if numbering and self._counts(first) and first + 1 in self._varying[:-1]:
+                if are_even(self._steps(first + 1)):
+                    return first + 1
+                self._ask_if_rising(first + 1)
+            return first
         unnamed_text = not grid.has_header and is_text(grid.columns[first])
         if whole and is_monotonic(steps) and (unnamed_text or grid.names[first] == "T"):
-            return first
+            return first if self._options.dt is None else None
+        if leads:
+            self._ask_if_rising(first)
+        return None
+
+    def _ask_if_rising(self, column: int) -> None:
+        steps, name = self._steps(column), self._grid.names[column]
         known = steps[~np.isnan(steps)]
-        rises = (known >= 0).all() and np.sum(known > 0) > 1
-        if len(grid.lines) < MIN_ROWS or not (rises or self._starts_again(first)):
-            return None
-        name = grid.names[first]
-        as_runs = f" --run {name!r} if it numbers the runs," if np.mean(known == 0) > 0.75 else ""
-        raise InputError(
-            f"the first column, {name!r}, only rises, so it may be the time. Pass --time {name!r} "
-            f"if it is,{as_runs} or --dt STEP if it was measured at even steps."
-        )
+        rises = ((known >= 0).all() and np.sum(known > 0) > 1) or self._starts_again(column)
+        if rises and self._options.dt is None and len(known) >= MIN_ROWS - 1:
+            labels = np.mean(known == 0) > 0.75
+            as_runs = f" --run {name!r} if it numbers the runs," if labels else ""
+            raise InputError(
+                f"the column {name!r} only rises, so it may be the time. Pass --time {name!r} "
+                f"if it is,{as_runs} or --dt STEP if it was measured at even steps."
+            )
 
     def _is_numbered_unevenly(self, column: int) -> bool:
         """Whether labels rise as P0, P3, P7 do, or as D1, D2 do before any column of numbers."""
@@ -253,7 +255,3 @@ class TimeFinder:
         first = self._first()
         rival = first is not None and are_even(self._steps(first))
         return bool((steps > 0).all() and np.mean(steps == 1) < 0.75 and not rival)
-
-
-def _is_counter_name(name: str) -> bool:
-    return not time_unit(name) and not is_time_name(name)

@@ -11,8 +11,9 @@ from lanolem.io.grid import Grid, codes_of
 from lanolem.io.options import AUTO, ReadOptions
 from lanolem.io.times.parts import YEARS
 from lanolem.io.times.runs import find_run_columns, restarts
-from lanolem.io.times.timeline import Timeline
+from lanolem.io.times.timeline import Timeline, are_alike
 
+_PARTS_OF_A_YEAR = (2, 4, 12)
 _MOST_PROBED = 8  # columns whose values are looked at, to tell one cause from another
 # Shuffled rows differ from their neighbours by far more than this, beside rows in order.
 _ROUGHER = 1.5
@@ -105,9 +106,8 @@ class _Fault:
         usual = np.mean(np.bincount(groups) > 1) >= 0.5 and groups.max() > 1
         remedy = self._by_label() or ("" if usual else self._by_zone(position))
         if not remedy and not usual:
-            remedy = (
-                f"If it was measured twice, pass --replicates. If not, correct it{self._by_step()}"
-            )
+            twice = "If they were measured at once, pass --replicates"
+            remedy = f"{twice}. If not, correct the time{self._by_step()}"
         elif not remedy and self._moves_within(groups):
             # The first and last times may have only a part of their rows.
             inner = np.flatnonzero(np.diff(self._times[self._order]) > 0)
@@ -134,22 +134,34 @@ class _Fault:
             return f" {flag} {','.join(names[c] for c in columns)!r}" if columns else ""
 
         runs = sorted(self._taken + labels)
-        words = [column for column in labels if self._reader.plain(column) is None]
-        calendar = index.dtype.kind == "M" or (index.dtype.kind == "i" and index.min() > YEARS[0])
-        if (
-            not words
-            and len(labels) == 1
-            and calendar
-            and self._moves_within(codes_of(self._times))
-        ):
-            parts = option("--time", self._timeline.columns + labels)
-            return f"{names[labels[0]]!r} seems to divide the time. If so, pass{parts}"
-        remedy = f"If the rows belong to separate runs, pass{option('--run', runs)}"
-        if words and sum(map(self._reader.holds_numbers, self._others)) == 1:
-            rest = option("--run", [column for column in runs if column != words[-1]])
-            remedy += f"; if {names[words[-1]]!r} names what was measured, pass"
-            remedy += option("--variable", words[-1:]) + rest
-        return remedy
+        remedies = [f"the rows belong to separate runs, pass{option('--run', runs)}"]
+        name, moments = names[labels[-1]], codes_of(self._runs, self._timeline.numbers())
+        if len(labels) == 1 and (np.diff(moments[self._order]) >= 0).all():
+            parts = f"{name!r} divides the time, pass"
+            parts += option("--time", self._timeline.columns + labels)
+            yearly = index.dtype.kind == "i" and YEARS[0] < index.min() and index.max() < YEARS[1]
+            if self._moves_within(moments):
+                return f"If {parts}"
+            if yearly and np.bincount(moments).max() in _PARTS_OF_A_YEAR:
+                remedies.insert(0, parts)
+        if self._may_name_variables(labels[-1]):
+            both = option("--variable", labels[-1:]) + option(
+                "--run", sorted(self._taken + labels[:-1])
+            )
+            remedies.append(f"{name!r} names what was measured, pass{both}")
+        return "If " + "; if ".join(remedies)
+
+    def _may_name_variables(self, column: int) -> bool:
+        """Whether the one column of numbers takes another course for each word in this column."""
+        if self._reader.holds_numbers(column) or len(self._values) != 1:
+            return False
+        others = (self._grid.columns[c] for c in self._labels if c != column)
+        moments = codes_of(self._runs, self._timeline.numbers(), *others)
+        labels = codes_of(self._grid.columns[column])
+        if 4 * (moments.max() + 1) > 3 * len(moments):
+            return False  # few times are shared
+        table = pd.Series(self._values[0]).groupby([labels, moments]).first().unstack()
+        return not are_alike(list(table.to_numpy()))
 
     def _by_zone(self, position: int) -> str:
         index = self._timeline.index

@@ -14,7 +14,7 @@ from lanolem.io.cells.dates import as_index, full_year, month_number, read_clock
 from lanolem.io.cells.labels import split_label
 from lanolem.io.cells.numbers import NumberReader
 from lanolem.io.grid import Grid, codes_of, is_text
-from lanolem.io.names import SECONDS_IN, names_span, words_of
+from lanolem.io.names import SECONDS_IN, names_span, span_of, time_unit, words_of
 from lanolem.io.options import fold
 from lanolem.io.times.clocks import SECOND, packed_clocks
 from lanolem.io.times.kinds import kind_of
@@ -24,6 +24,7 @@ _CLOCK = ("hour", "minute", "second")
 _AFTER = {
     "year": (("quarter",), ("month", "day", *_CLOCK), ("week",), ("yearday", *_CLOCK)),
     "date": (_CLOCK,),
+    "month": (("day", *_CLOCK),),
     "day": (_CLOCK,),
     "hour": (_CLOCK[1:],),
     "minute": (_CLOCK[2:],),
@@ -58,8 +59,8 @@ class Odometer:
         return self._best(_Wheel("date", column, dates.to_numpy().astype("M8[D]")))
 
     def from_numbers(self) -> Timeline | None:
-        """A time whose first wheel is a year, or counts days, hours or minutes."""
-        for part in ("year", "day", "hour", "minute"):
+        """A time whose first wheel is a year, or a named part of one."""
+        for part in ("year", "month", "day", "hour", "minute"):
             named = [column for column in self._pool if self._is_named(column, part)]
             for column in named[:1] or self._pool[: part == "year"]:
                 values = self._numbers(column, part)
@@ -67,7 +68,7 @@ class Odometer:
                     named or YEARS[0] < values.min() <= values.max() < YEARS[1]
                 ):
                     continue
-                if found := self._best(_Wheel(part, column, values)):
+                if are_whole(values) and (found := self._best(_Wheel(part, column, values))):
                     return found
         return None
 
@@ -138,7 +139,9 @@ class Odometer:
         fits = _fits(values, part) or (
             part in _CLOCK and needed and _fits(np.floor(values), part) and len(name) > 1
         )
-        return _Wheel(part, column, values) if fits and (needed or constant) else None
+        # Beside dates that differ, "hours" may be hours worked and "min" a minimum.
+        plain = part in _CLOCK and (name == part or wheels[-1].part == "minute")
+        return _Wheel(part, column, values) if fits and (needed or constant or plain) else None
 
     def _guessed_wheel(self, column: int, part: str) -> _Wheel | None:
         values = self._numbers(column, part)
@@ -201,6 +204,11 @@ class Odometer:
     def _assemble(self, wheels: list[_Wheel], strict: bool) -> pd.Index | None:
         part = {wheel.part: wheel.values for wheel in wheels}
         elapsed = part.get("clock", np.zeros(len(self._runs), np.int64))
+        yearless = wheels[0].part == "month"
+        if yearless:  # any years serve, if they have the file's 29 February
+            passed = np.cumsum(np.diff(part["month"], prepend=0) < 0)
+            leap = passed[(part["month"] == 2) & (part["day"] == 29)]
+            part["year"] = passed + (2000 - leap[0] if leap.size else 2001)
         for name in ("day", *_CLOCK) if "year" not in part else _CLOCK:
             elapsed = elapsed + np.round(part.get(name, 0) * SECONDS_IN[name] * SECOND).astype(
                 np.int64
@@ -209,13 +217,34 @@ class Odometer:
             return as_index(part["date"], elapsed)
         if "year" not in part:
             return pd.TimedeltaIndex(elapsed.astype("m8[ns]"))
-        days, valid = _days(part)
+        days, valid = calendar_days(part)
         if not valid.all():
             if not strict:
                 return None
             problem = "and the cells beside it make no date. Correct them."
             raise self._grid.error(int(np.argmin(valid)), wheels[0].column, problem)
-        return as_index(days, elapsed)
+        dates = as_index(days, elapsed)
+        return dates - pd.Timestamp(days.min().astype("M8[Y]")) if yearless else dates
+
+
+def subdivide(grid: Grid, reader: NumberReader, coarse: Timeline, column: int) -> Timeline | None:
+    """A time with a finer part: in the part's own unit, or else in even shares of a step."""
+    amounts, name = coarse.amounts(), grid.names[column]
+    timed = coarse.index.dtype.kind in "mM"
+    whole = grid.names[coarse.columns[0]]
+    unit = "second" if timed else coarse.unit or time_unit(whole) or span_of(whole)
+    own, values = time_unit(name, grid.units[column]) or span_of(name), reader.plain(column)
+    moments, distinct = codes_of(amounts), np.unique(amounts)
+    if unit and own and values is not None:
+        extra = present(grid, column, values) * SECONDS_IN[own] / SECONDS_IN[unit]
+    else:
+        parts = codes_of(grid.columns[column])
+        cycle = parts[moments == np.argmax(np.bincount(moments))]
+        if len(distinct) < 2 or sorted(cycle) != list(range(parts.max() + 1)):
+            return None
+        extra = np.argsort(cycle)[parts] / len(cycle) * np.median(np.diff(distinct))
+    index = coarse.index + (pd.to_timedelta(extra, unit="s") if timed else extra)
+    return Timeline(index.rename(coarse.index.name), [*coarse.columns, column], coarse.unit)
 
 
 def _fits(values: Floats, part: str) -> bool:
@@ -231,7 +260,7 @@ def _is_daily(values: Floats, wheels: list[_Wheel]) -> bool:
     )
 
 
-def _days(part: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def calendar_days(part: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The days that a year and its parts name, and which of them exist."""
     whole = {name: np.clip(values, -1, 9_999).astype(np.int64) for name, values in part.items()}
     valid = np.logical_and.reduce(

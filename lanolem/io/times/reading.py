@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lanolem.common.arrays import Floats, Ints
-from lanolem.io.cells.dates import in_zone, read_dates
+from lanolem.io.cells.dates import as_index, in_zone, read_dates
 from lanolem.io.cells.labels import read_labels
 from lanolem.io.cells.numbers import NumberReader, is_missing, spread_sample
 from lanolem.io.grid import Grid, is_text
@@ -12,8 +12,8 @@ from lanolem.io.names import time_unit
 from lanolem.io.options import ReadOptions, fold, split_unit
 from lanolem.io.times.clocks import FORMATS, packed_clocks, read_clocks, unwind
 from lanolem.io.times.kinds import kind_of
-from lanolem.io.times.parts import Odometer
-from lanolem.io.times.timeline import Timeline, are_whole, as_numbers, present
+from lanolem.io.times.parts import YEARS, Odometer, calendar_days
+from lanolem.io.times.timeline import Timeline, are_even, are_whole, as_numbers, present
 
 _DATE_NAMES = ("date", "datetime", "datum", "fecha", "month")
 # Spreadsheets count days from 1899-12-30. This range is 1927 to 2119.
@@ -88,10 +88,20 @@ def _from_numbers(grid: Grid, column: int, values: Floats) -> pd.Index:
     )
     if monthly and 1700 < values.min() < values.max() < 2200 and (dated or np.ptp(values) > 0.5):
         values, whole, dated = months, True, True
-    for digits, pattern in ((8, "%Y%m%d"), (6, "%Y%m"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
+    if (dates := _year_and_part(values)) is not None:
+        grid.notes.append(
+            f"{grid.names[column]!r}: {grid.columns[column][0]} read as {dates[0]:%Y-%m-%d}."
+        )
+        return dates
+    for digits in (8, 6, 10, 12, 14):
+        pattern = "%Y%m%d%H%M%S"[: digits - 2]
         century = 10 ** (digits - 2)
         # Six digits can as well be a counter, unless they jump from December to January.
         plausible = dated or digits > 6 or np.ptp(values) > 50
+        # Ten digits below 19 can as well be seconds since 1970.
+        plausible = plausible and (
+            digits != 10 or 19 * century <= values.min() <= values.max() < 21 * century
+        )
         if whole and plausible and 17 * century <= values.min() and values.max() < 22 * century:
             text = values.astype(np.int64).astype(str)
             dates = pd.DatetimeIndex(pd.to_datetime(text, format=pattern, errors="coerce"))
@@ -108,3 +118,29 @@ def _from_numbers(grid: Grid, column: int, values: Floats) -> pd.Index:
         )
         return dates
     return as_numbers(values)
+
+
+def _year_and_part(values: Floats) -> pd.DatetimeIndex | None:
+    """Dates from such as 2024.3, 202452 or 2024366, if only as dates they step evenly."""
+    if YEARS[0] < values.min() and values.max() < YEARS[1] and are_whole(np.round(10 * values, 6)):
+        values = np.round(10 * values)
+    for part, scale, last in (("quarter", 10, 4), ("week", 100, 52), ("yearday", 1_000, 365)):
+        if not (YEARS[0] * scale < values.min() and values.max() < YEARS[1] * scale):
+            continue
+        years, parts = np.divmod(values, scale)
+        turns = np.diff(years) != 0
+        if (
+            parts.min() >= 1
+            and last - 1 <= parts.max() <= last + (part != "quarter")
+            and turns.any()
+        ):
+            days, valid = calendar_days({"year": years, part: parts})
+            steps = np.diff(days).astype(np.float64)
+            if (
+                valid.all()
+                and are_even(steps, 0.05)
+                and np.allclose(steps[turns], np.median(steps), 0.05)
+                and len(values) > 4
+            ):
+                return as_index(days, np.zeros(len(days), np.int64))
+    return None

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lanolem.common.arrays import Floats, Ints
+from lanolem.common.wording import joined
 from lanolem.errors import InputError
 from lanolem.io.grid import Grid, codes_of, is_blank
-from lanolem.io.times.timeline import is_monotonic, steps_within
+from lanolem.io.options import AUTO, ReadOptions
+from lanolem.io.times.timeline import Timeline, is_monotonic, steps_within
 
 _MOST_LABEL_COLUMNS = 8  # that are tried, alone and in pairs
 _SAMPLE_ROWS = 2_000
@@ -42,6 +44,48 @@ def restarts(times: Floats | Ints) -> Ints:
     """Each row's stretch, from 0: a new one starts wherever the time turns back."""
     steps = np.diff(times, prepend=times[0])
     return np.cumsum(steps > 0 if np.sum(steps < 0) > np.sum(steps > 0) else steps < 0)
+
+
+def runs_by_place(grid: Grid, timeline: Timeline | None, options: ReadOptions) -> np.ndarray | None:
+    """Runs from where the header repeats or the time starts again.
+
+    If only the first table is wanted, the labels end where it does.
+    """
+    lines, word = [block.line for block in grid.blocks], grid.line_word
+    blocks = (
+        np.searchsorted(lines, grid.lines, side="right") if lines else np.ones(len(grid.lines), int)
+    )
+    timed = timeline is not None and bool(timeline.columns)
+    stretches = restarts(timeline.numbers()) + 1 if timeline is not None and timed else blocks
+    if options.runs_by_place:
+        return stretches
+    titles = [block.title for block in grid.blocks]
+    anew = (
+        bool((np.diff(stretches) * np.diff(blocks)).any()) if timed else len({*titles} - {""}) > 1
+    )
+    if not anew:
+        remedy = "" if timed else f" If the parts are separate runs, pass --run {AUTO}."
+        grid.notes.append(
+            f"The header repeats on {word} {lines[1]}, and the table goes on.{remedy}"
+        )
+        return None
+    if not any(titles[1:]):
+        grid.notes.append(
+            f"The header repeats on {word} {lines[1]} and the time starts again: a new run."
+        )
+        return stretches
+    if options.header:
+        grid.notes.append(f"Skipped another table, at {word} {joined(list(map(str, lines[1:])))}.")
+        return blocks[blocks == 1]
+    tables = [
+        f"{word} {block.line}"
+        + f" ({block.title[:30]!r})" * (len(set(titles)) > 1 and bool(block.title))
+        for block in grid.blocks
+    ]
+    raise InputError(
+        f"it holds {len(tables)} tables, which start at {joined(tables)}. Pick one, as with "
+        f"--header {lines[0]}. Only if all measure the same thing, pass --run {AUTO}."
+    )
 
 
 def find_run_columns(grid: Grid, times: Floats | Ints, runs: Ints, taken: list[int]) -> list[int]:

@@ -1,11 +1,13 @@
 """Each row's time, and the steps between rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from lanolem.common.arrays import Floats, Ints
+from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.grid import Grid
 
@@ -66,3 +68,14 @@ def are_even(steps: Floats, slack: float = 0.01) -> bool:
     """Whether more than three steps in four lie within this share of the usual one."""
     usual = np.median(steps) if steps.size else 0.0
     return bool(usual != 0 and np.mean(np.abs(steps - usual) <= slack * abs(usual)) > 0.75)
+
+
+def are_alike(series: Sequence[Floats | None]) -> bool:
+    """Whether columns at the same times take one course at one level, as repeats of a run do."""
+    if any(values is None for values in series):
+        return False
+    table = np.array(series, np.float64)
+    table = table[:, ~np.isnan(table).any(axis=0)]
+    if table.shape[1] < MIN_ROWS:
+        return False
+    return bool(table.var(axis=0).mean() < 0.25 * table.mean(axis=0).var())
