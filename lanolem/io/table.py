@@ -70,6 +70,8 @@ class Table:
         )
 
 
+# Cells near the largest float overflow in the tests of a column's shape, which then say no.
+@np.errstate(over="ignore", invalid="ignore")
 def interpret(grid: Grid, options: ReadOptions) -> Table:
     grid = reshape(grid, options)
     roles = find_roles(grid, options)

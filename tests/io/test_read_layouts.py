@@ -530,6 +530,24 @@ def test_labels_that_can_be_runs_or_variables(saved):
     assert as_runs["count"]["bug"].tolist() == as_variables["bug"].tolist() == B.tolist()
 
 
+def test_two_series_that_take_turns_are_no_replicates(saved):
+    with pytest.raises(InputError, match="different courses"):
+        read_table(saved("t,x\n" + lines("{0},{a}\n{0},{b}", ROWS)))
+
+
+def test_a_slip_in_a_variable_s_name_is_no_new_variable(saved):
+    text = "t,variable,value\n" + lines("{0},v,{a}\n{0},V,{b}\n{0},pH,{a}", ROWS)
+    table = read_table(saved(text.replace("7,pH", "7,PH")))
+    assert table.to_dict("list") == {"v": list(A), "V": list(B), "pH": list(A)}
+
+
+@pytest.mark.parametrize("place", [0, 12])
+def test_a_faulty_time_across_the_top_is_named(saved, place):
+    times = np.where(place == ROWS, "NA", ROWS.astype(str))
+    with pytest.raises(InputError, match=f"column {place + 2}, row 'time'"):
+        read_table(saved(across("time", times) + across("a", A) + across("b", B)))
+
+
 def test_a_time_that_was_measured_twice(saved):
     path = saved("t,x\n0,5\n1,4\n1,4.1\n2,3\n4,2\n8,1\n")
     (remedy,) = advice(path)

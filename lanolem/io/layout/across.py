@@ -1,16 +1,16 @@
 """Tables in which time runs across the top, and each row is a variable."""
 
-from itertools import dropwhile, groupby, islice
+from itertools import dropwhile, islice
 
 import numpy as np
 
-from lanolem.common.wording import listed
+from lanolem.common.wording import joined
 from lanolem.io.cells.dates import is_clock, is_date
 from lanolem.io.cells.labels import split_label
 from lanolem.io.cells.numbers import is_missing, parse_number
 from lanolem.io.grid import TEXT, Grid, check_size
 from lanolem.io.layout.header import clean_name
-from lanolem.io.layout.rows import Row, Rows, is_value, trimmed
+from lanolem.io.layout.rows import Row, Rows, is_summary, is_value, trimmed
 from lanolem.io.names import hints_at_time, span_of
 from lanolem.io.options import ReadOptions
 
@@ -36,20 +36,29 @@ def _are_years(numbers: list[float]) -> bool:
     return 1900 <= numbers[0] <= numbers[-1] < 2100 and bool((np.diff(numbers) == 1).all())
 
 
+def _longest_stretch(cells: list[str]) -> list[int]:
+    """The places of the longest row of cells that can be times, but for single faulty ones."""
+    places = [i for i, cell in enumerate(cells) if is_value(cell) or split_label(cell)] or [0]
+    places = max(np.split(places, np.flatnonzero(np.diff(places) > 2) + 1), key=len).tolist()
+    # A label such as "Plate 1" may stand before times that have none.
+    bare = is_value(cells[places[-1]])
+    return list(dropwhile(lambda place: bare and not is_value(cells[place]), places))
+
+
 def _find_times(cells: list[str], below: list[list[str]], options: ReadOptions) -> slice | None:
     """The cells of a row that are the times of the rows below it, if any are."""
-    timelike = [is_value(cell) or split_label(cell) is not None for cell in cells]
-    stretches = [
-        list(group) for like, group in groupby(range(len(cells)), timelike.__getitem__) if like
-    ]
-    places = max(stretches, key=len, default=[0])
-    # A label such as "Plate 1" may stand before times that have none.
-    places = list(
-        dropwhile(lambda i: is_value(cells[places[-1]]) and not is_value(cells[i]), places)
-    )
+    places = _longest_stretch(cells)
     start, times, firsts = places[0], [cells[i] for i in places], [row[0] for row in below]
-    span = slice(start, places[-1] + 1)
     named = start > 0 and any(map(hints_at_time, cells[:start]))
+    # Values under a faulty time stay in the table, so that the fault is reported.
+    while (
+        named
+        and below
+        and not hints_at_time(cells[start - 1])
+        and any(map(is_value, below[0][start - 1 : start]))
+    ):
+        start -= 1
+    span = slice(start, places[-1] + 1)
     if len(times) < (3 if named else _FEWEST_TIMES) or 2 * len(times) < len(cells) or not below:
         return None
     if any(map(_is_moment, firsts)) or len(below[0]) <= start + len(times) // 2:
@@ -124,6 +133,8 @@ def read_across(grid: Grid, filled: list[Row], rows: Rows, options: ReadOptions)
         if any(not is_missing(cell) for cell in cells[start:]):
             table.append(cells)
             check_size(width, len(table))
+    if len(table) > 2 and is_summary(table[-1][0]):
+        grid.notes.append(f"Skipped the last row, {table.pop()[0]!r}.")
     block = np.array(
         [([cell.strip() for cell in cells] + [""] * width)[:width] for cells in table], TEXT
     )
@@ -136,8 +147,11 @@ def read_across(grid: Grid, filled: list[Row], rows: Rows, options: ReadOptions)
         f"The times run across {grid.line_word} {first_line}, so each {grid.line_word} below it "
         "was read as a column."
     )
-    if beside := written[index][width:]:
-        grid.notes.append(f"Skipped {listed(beside)}, after the times.")
+    last = table[-1]
+    if beside := [
+        str(i + 1) for i in range(1, len(last)) if not start <= i < width and is_value(last[i])
+    ]:
+        grid.notes.append(f"Skipped column {joined(beside)}, with no time above it.")
     grid.line_word, grid.column_word = "column", "row"
     return True
 

@@ -32,6 +32,10 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell) or is_clock(cell)
 
 
+def is_summary(label: str) -> bool:
+    return _SUMMARY.fullmatch(fold(label)) is not None
+
+
 class Rows:
     """A file's rows, read once from the top. Those that were read too soon can be put back."""
 
@@ -202,7 +206,7 @@ def _is_footer(grid: Grid, row: int, cells: list[str], shape: Shape) -> bool:
     """Whether a last row is a total or a remark. One with a word for each number is a fault."""
     values, words = shape.count(cells)
     first = next(column for column, cell in enumerate(cells) if cell)
-    if _SUMMARY.fullmatch(fold(cells[first])):
+    if is_summary(cells[first]):
         return bool(np.sum(grid.columns[first] == cells[first]) == 1)
     if trimmed(cells) in (["0:00:00"], ["00:00:00"]):  # a reading that was planned but not taken
         return True

@@ -35,6 +35,7 @@ _ANY_VALUE = re.compile(r"(?:\w*_|.* )?(?:value|val|wert|valeur|valor|valore|res
 _ANY_VARIABLE = re.compile(
     r"_?(?:variable|var|parameter|quantity|measure|metric|field)s?(?:.?name)?"
 )
+_RARE = 3
 
 
 def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None:
@@ -53,8 +54,8 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
     if (blank := is_blank(grid.columns[variable])).any():
         place = grid.place(int(np.argmax(blank)), variable)
         raise InputError(f"{place}: the row names no variable. Fill the column in.")
-    kinds = codes_of(grid.columns[variable])
-    series = codes_of(*(grid.columns[c] for c in [variable, *runs]))
+    kinds, labels = _variables(grid, variable)
+    series = codes_of(kinds, *(grid.columns[c] for c in runs))
     free = [c for c in range(width) if c not in [variable, *runs, *grid.aside]]
     finder = TimeFinder(grid, reader, free, [], series, replace(options, dt=None))
     given = find_names(options.time, names, "--time")
@@ -97,10 +98,6 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
         or [c for c in shared if reader.holds_numbers(c)][-1:]
     )
     kept = sorted([*timed, *runs, *extra, *(c for c in shared if c not in values)])
-    labels = [
-        clean_name(str(cell))
-        for cell in grid.columns[variable][np.unique(kinds, return_index=True)[1]]
-    ]
     check_size(len(firsts), len(labels) * len(values))
     unit = _unit_column(grid, rest, kinds)
     wide = replace(
@@ -123,6 +120,20 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
     if skipped := [names[c] for c in rest if c not in [*kept, *values, unit]]:
         wide.notes.append(f"Skipped {listed(skipped)}, beside the values.")
     return wide
+
+
+def _variables(grid: Grid, column: int) -> tuple[Ints, list[str]]:
+    """Each row's variable, and their names. A rare spelling, such as "PH" among "pH", is a slip."""
+    codes, cells = pd.factorize(grid.columns[column].astype(object))
+    names, counts = [clean_name(str(cell)) for cell in cells], np.bincount(codes)
+    usual: dict[str, int] = {}
+    meant = np.arange(len(names))
+    for code in np.argsort(-counts, kind="stable").tolist():
+        first = usual.setdefault(fold(names[code]).rstrip("."), code)
+        if names[code] == names[first] or _RARE * counts[code] < counts[first]:
+            meant[code] = first
+    kinds, kept = pd.factorize(meant[codes])
+    return kinds, [names[code] for code in kept]
 
 
 def _is(pattern: re.Pattern[str], name: str) -> bool:

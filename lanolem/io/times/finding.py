@@ -157,17 +157,12 @@ class TimeFinder:
                     return column
             elif hinted and (column == first or counted):
                 steps = self._steps(column)
-                known = steps[~np.isnan(steps)]
-                faulty = (
-                    column == first
-                    and mostly_one_way(known)
-                    and np.sum(known < 0) < np.sum(known > 0)
-                )
-                if (
-                    (is_monotonic(steps) and (column == first or steps[:1] > 0))
-                    or faulty
-                    or self._starts_again(column)
-                ):
+                if column == first:  # it is the time even with faults, which are then reported
+                    found = mostly_one_way(steps) and np.sum(steps < 0) < np.sum(steps > 0)
+                    found = found or is_monotonic(steps)
+                else:
+                    found = bool((steps > 0).all())
+                if found or self._starts_again(column):
                     return column
         return None
 
@@ -254,4 +249,4 @@ class TimeFinder:
             return False
         first = self._first()
         rival = first is not None and are_even(self._steps(first))
-        return bool((steps > 0).all() and np.mean(steps == 1) < 0.75 and not rival)
+        return bool((steps > 0).all() and np.sum(steps == 1) < 0.75 * len(steps) and not rival)

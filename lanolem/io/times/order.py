@@ -110,13 +110,20 @@ class _Fault:
             remedy = f"{twice}. If not, correct the time{self._by_step()}"
         elif not remedy and self._moves_within(groups):
             # The first and last times may have only a part of their rows.
-            inner = np.flatnonzero(np.diff(self._times[self._order]) > 0)
-            step = np.ptp(self._times[self._order][inner]) / np.ptp(inner)
+            inner = np.flatnonzero(np.diff(groups[self._order]))
+            step = (
+                np.median(np.abs(np.diff(self._times[self._order][inner]))) / np.diff(inner).mean()
+            )
             unit = " (in seconds)" if self._timeline.index.dtype.kind in "mM" else ""
             remedy = (
                 "The values move on between such rows, as if the times had too few digits. If the "
                 f"rows are evenly spaced, pass --dt {step:.6g}{unit}; if they were measured at "
                 "once, pass --replicates"
+            )
+        elif not remedy and self._take_turns(groups):
+            remedy = (
+                "The first and the last row of each time follow different courses. If they are "
+                "runs or variables, add a column that names them; else pass --replicates"
             )
         return self._error(position, f"repeats the time of {before}.", remedy) if remedy else None
 
@@ -212,6 +219,17 @@ class _Fault:
             along, size = within @ between, np.linalg.norm(within) * np.linalg.norm(between)
             verdicts.append(bool(along > 0.3 * (between @ between) and along > 0.7 * size))
         return 2 * sum(verdicts) >= len(verdicts) > 0
+
+    def _take_turns(self, groups: Ints) -> bool:
+        """Whether the rows of one time differ as much as the times do, and not by chance."""
+        for values in self._values[:1]:
+            by_time = pd.Series(values[self._order]).groupby(groups[self._order], sort=False)
+            within = (by_time.last() - by_time.first()).dropna().to_numpy()
+            lasting = (
+                len(within) >= 2 * MIN_ROWS and within[1:] @ within[:-1] > 0.7 * within @ within
+            )
+            return bool(lasting and np.mean(within**2) > by_time.mean().var())
+        return False
 
 
 def _roughness(values: Floats) -> float:
