@@ -1,6 +1,6 @@
 """A file's cells, split into named columns but not yet interpreted, and the limits on its size."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,17 @@ class Grid:
         cell = str(self.columns[column][row])
         shown = cell if len(cell) <= 60 else cell[:57] + "..."
         return InputError(f"{self.place(row, column)}: {shown!r} {problem}")
+
+    def select(self, columns: list[int]) -> "Grid":
+        """A grid of these columns, to which more can be added. It shares the notes."""
+        return replace(
+            self,
+            names=[self.names[column] for column in columns],
+            columns=[self.columns[column] for column in columns],
+            units=[self.units[column] for column in columns],
+            aside={},
+            blocks=[],
+        )
 
     def keep_rows(self, rows: NDArray[Any]) -> None:
         self.columns = [cells[rows] for cells in self.columns]

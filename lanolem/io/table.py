@@ -70,17 +70,27 @@ class Table:
         )
 
 
+@dataclass(frozen=True)
+class _Rows:
+    """What is known of the rows that are kept, in the file's order."""
+
+    reader: NumberReader
+    timeline: Timeline | None
+    labels: np.ndarray | None  # each row's run
+    runs: Ints  # the same, counted from 0
+
+
 # Cells near the largest float overflow in the tests of a column's shape, which then say no.
 @np.errstate(over="ignore", invalid="ignore")
 def interpret(grid: Grid, options: ReadOptions) -> Table:
     grid = reshape(grid, options)
     roles = find_roles(grid, options)
-    reader, timeline, labels = _times_and_runs(grid, roles, options)
-    runs = np.zeros(len(grid.lines), np.int64) if labels is None else codes_of(labels)
-    order, index = _ordered(grid, reader, timeline, runs, roles, options)
+    rows = _times_and_runs(grid, roles, options)
+    reader, timeline, labels = rows.reader, rows.timeline, rows.labels
+    order, index = _ordered(grid, rows, roles, options)
     time_columns = timeline.columns if timeline else []
     values = {c: _read_asked(grid, reader, c) for c in roles.values if c not in time_columns}
-    left_out = _left_out(grid, reader, timeline, runs, roles, options)
+    left_out = _left_out(grid, rows, roles, options)
     if options.columns is None:
         skipped = {*roles.taken(), *time_columns, *left_out}
         values = {c: reader.read(c) for c in range(len(grid.columns)) if c not in skipped}
@@ -128,9 +138,7 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
     )
 
 
-def _times_and_runs(
-    grid: Grid, roles: Roles, options: ReadOptions
-) -> tuple[NumberReader, Timeline | None, np.ndarray | None]:
+def _times_and_runs(grid: Grid, roles: Roles, options: ReadOptions) -> _Rows:
     """Each row's time and run. Rows with nothing in them go, unless they stand for a step."""
     empty = empty_rows(grid)
     if empty.all():
@@ -172,18 +180,13 @@ def _times_and_runs(
             grid.keep_rows(np.arange(len(labels)))
             grid.blocks = []
             return _times_and_runs(grid, roles, options)
-    return reader, timeline, labels
+    runs = np.zeros(len(grid.lines), np.int64) if labels is None else codes_of(labels)
+    return _Rows(reader, timeline, labels, runs)
 
 
-def _ordered(
-    grid: Grid,
-    reader: NumberReader,
-    timeline: Timeline | None,
-    runs: Ints,
-    roles: Roles,
-    options: ReadOptions,
-) -> tuple[Ints, pd.Index]:
+def _ordered(grid: Grid, rows: _Rows, roles: Roles, options: ReadOptions) -> tuple[Ints, pd.Index]:
     """The rows in order, and their times."""
+    reader, timeline, runs = rows.reader, rows.timeline, rows.runs
     order = np.argsort(runs, kind="stable")
     if timeline is not None and not timeline.columns:  # each run starts anew with the stated step
         counts = count_within(runs[order])
@@ -193,20 +196,14 @@ def _ordered(
         if options.dt is None:
             return order, timeline.index[order]
     counts = count_within(runs[order])
-    return order, pd.Index(counts) if options.dt is None else pd.Index(
-        counts * options.dt, name="t"
-    )
+    if options.dt is None:
+        return order, pd.Index(counts)
+    return order, pd.Index(counts * options.dt, name="t")
 
 
-def _left_out(
-    grid: Grid,
-    reader: NumberReader,
-    timeline: Timeline | None,
-    runs: Ints,
-    roles: Roles,
-    options: ReadOptions,
-) -> dict[int, str]:
+def _left_out(grid: Grid, rows: _Rows, roles: Roles, options: ReadOptions) -> dict[int, str]:
     """The reason for each column that is neither modelled nor used in another way."""
+    reader, timeline, runs = rows.reader, rows.timeline, rows.runs
     time_columns = timeline.columns if timeline else []
     reasons = dict.fromkeys(time_columns if options.dt is not None else (), "--dt sets the times")
     rest = [c for c in range(len(grid.columns)) if c not in [*roles.taken(), *time_columns]]

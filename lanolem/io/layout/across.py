@@ -48,117 +48,120 @@ def _longest_stretch(cells: list[str]) -> list[int]:
 def _find_times(cells: list[str], below: list[list[str]], options: ReadOptions) -> slice | None:
     """The cells of a row that are the times of the rows below it, if any are."""
     places = _longest_stretch(cells)
-    start, times, firsts = places[0], [cells[i] for i in places], [row[0] for row in below]
-    named = start > 0 and any(map(hints_at_time, cells[:start]))
-    # Values under a faulty time stay in the table, so that the fault is reported.
-    while (
-        named
-        and below
-        and not hints_at_time(cells[start - 1])
-        and any(map(is_value, below[0][start - 1 : start]))
-    ):
-        start -= 1
-    span = slice(start, places[-1] + 1)
-    if len(times) < (3 if named else _FEWEST_TIMES) or 2 * len(times) < len(cells) or not below:
+    start, times = places[0], [cells[place] for place in places]
+    heads = [column for column in range(start) if hints_at_time(cells[column])]
+    if len(times) < (3 if heads else _FEWEST_TIMES) or 2 * len(times) < len(cells):
         return None
-    if any(map(_is_moment, firsts)) or len(below[0]) <= start + len(times) // 2:
+    if not below or len(below[0]) <= start + len(times) // 2:
         return None
-    by_words = (
-        start > 0 and not any(map(is_value, firsts)) and all(any(row[:start]) for row in below)
-    )
-    if hints_at_time(cells[0]) and (not by_words or _are_labelled_times(firsts)):
-        return None  # the time runs down the first column
+    if any(_is_moment(cell) for row in below for cell in row[: max(start, 1)]):
+        return None
+    if any(_runs_down([row[column] for row in below]) for column in heads):
+        return None
     if all(map(_is_moment, times[1:])):
-        return span if start > 0 and len(set(times)) > len(times) // 4 else None
-    labels = [split_label(cell) if not is_value(cell) else (_number(cell), "") for cell in times]
+        found = start > 0 and len(set(times)) > len(times) // 4
+    else:
+        found = _are_times(times, start, below, bool(heads), options)
+    # Values under a faulty time stay in the table, so that the fault is reported.
+    while heads and start - 1 > heads[-1] and is_value(below[0][start - 1]):
+        start -= 1
+    return slice(start, places[-1] + 1) if found else None
+
+
+def _runs_down(cells: list[str]) -> bool:
+    """Whether the cells under a word for time are themselves times, such as 5 or T5."""
+    labels = map(split_label, cells)
+    return any(map(is_value, cells)) or all(label and label[1] == "t" for label in labels)
+
+
+def _are_times(
+    cells: list[str], start: int, below: list[list[str]], named: bool, options: ReadOptions
+) -> bool:
+    """Whether numbers that start at this column are times, and not data or the names of sensors."""
+    labels = [(_number(cell), "") if is_value(cell) else split_label(cell) for cell in cells]
     numbers = [label[0] for label in labels if label and label[0] is not None]
-    words, steps = {label[1] for label in labels if label}, np.diff(numbers)
-    if (
-        len(numbers) < len(times)
-        or len(words) > 1
-        or not (steps >= 0 if named else steps > 0).all()
-    ):
-        return None
-    # Sensors are numbered too, but from 1 and one by one.
-    telling = _are_years(numbers) or (numbers[0] == 0 and bool((steps != 1).any()))
-    if by_words:
-        (word,) = words
-        return (
-            span
-            if steps.any()
-            and (not word or _are_years(numbers) or (word in _TIME_LETTERS and numbers[0] == 0))
-            else None
-        )
-    if options.time is not None or options.dt is not None or words != {""}:
-        return None
-    if start > 0:
-        return span if telling else None
-    down = np.diff([_number(cell) or 0.0 for cell in [cells[0], *firsts]])
-    wide = len(times) > 2 * max(len(below) + 1, _FEWEST_TIMES)
-    return span if wide and not (len(down) >= _FEWEST_TIMES - 1 and (down > 0).all()) else None
+    word, *other_words = {label[1] for label in labels if label}
+    steps = np.diff(numbers)
+    rising = steps.any() and (steps >= 0 if named else steps > 0).all()
+    if len(numbers) < len(cells) or other_words or not rising:
+        return False
+    down = [numbers[0], *(_number("".join(row[start : start + 1])) or 0.0 for row in below)]
+    if not named and len(down) >= _FEWEST_TIMES and (np.diff(down) > 0).all():
+        return False
+    if start > 0 and all(any(row[:start]) and not is_value(row[0]) for row in below):
+        # Sensors are numbered too, but from 1.
+        labelled = _are_years(numbers) or (word in _TIME_LETTERS and numbers[0] == 0)
+        distinct = len({tuple(row[:start]) for row in below}) == len(below)
+        return (labelled or not word) and (named or distinct or len(cells) > len(below))
+    if word or options.time is not None or options.dt is not None:
+        return False
+    if start == 0:
+        return len(cells) > 2 * max(len(down), _FEWEST_TIMES)
+    subjects = all(row[0].isdecimal() and int(row[0]) > 0 for row in below)
+    return subjects and (_are_years(numbers) or (numbers[0] == 0 and bool((steps != 1).any())))
 
 
-def _are_labelled_times(cells: list[str]) -> bool:
-    labels = [split_label(cell) for cell in cells]
-    return all(label and label[1] == "t" for label in labels)
+def _find_row(written: list[list[str]], options: ReadOptions) -> tuple[int, slice] | None:
+    """The row of times among the first rows, and its cells that are the times."""
+    half = max(3, max(map(len, written[len(written) // 2 :])) // 2)
+    wide = [index for index, cells in enumerate(written) if len(cells) > half]
+    if not wide or (options.header == 0 and not is_value(written[wide[0]][0])):
+        return None
+    # A count or some details may stand over the times, but a name for each column may not.
+    top = written[wide[0]]
+    named = 2 * len({cell for cell in top if not is_value(cell)}) > len(top) > 2 * half - 2
+    later = (i for i in wide[1:] if not named and any(map(hints_at_time, written[i][:3])))
+    for index in (wide[0], *islice(later, _MOST_TRIES)):
+        below = [cells for cells in written[index + 1 :] if 2 * len(cells) > len(written[index])]
+        alone = index == wide[0] or all(row[0] != written[index][0] for row in below[:2])
+        if alone and (span := _find_times(written[index], below, options)):
+            return index, span
+    return None
 
 
 def read_across(grid: Grid, filled: list[Row], rows: Rows, options: ReadOptions) -> bool:
     """Fill `grid` with the next table if its time runs across; else leave it and the rows alone."""
     written = [trimmed(cells) for _, cells in filled]
-    wide = max(map(len, written[len(written) // 2 :]))
-    top = next(
-        (i for i, cells in enumerate(written) if 2 * len(cells) > wide and len(cells) > 3), None
-    )
-    if top is None or (options.header == 0 and not is_value(written[top][0])):
+    if (found := _find_row(written, options)) is None:
         return False
-    # Details of the export can be as wide as the table, but a row of names rules this shape out.
-    named = (i for i in range(top + 1, len(written)) if any(map(hints_at_time, written[i][:3])))
-    for index in (top, *islice(named, _MOST_TRIES)):
-        below = [cells for cells in written[index + 1 :] if 2 * len(cells) > len(written[index])]
-        if span := _find_times(written[index], below, options):
-            break
-    else:
-        return False
+    index, span = found
     first_line, start, width = filled[index][0], span.start, span.stop
-    table = [[cell.strip() for cell in next(row for row in rows if row[0] >= first_line)[1]]]
+    next(row for row in rows if row[0] >= first_line)
+    table = [written[index]]
     for line, cells in rows:
         cells = [cell.strip() for cell in cells]
-        if len(table) > 1 and (
-            (cells[:start] == table[0][:start] and start)
-            or (not any(cells[start + 1 :]) and not any(cells[:start]))
-        ):
+        again = start > 0 and cells[:start] == table[0][:start]
+        # An empty line ends the table, unless only rows as long as its own follow.
+        after = trimmed(rows.peek(1)[0][1]) if not any(cells) and rows.peek(1) else table[0]
+        if len(table) > 1 and (again or (after and len(after) < width)):
             rows.put_back([(line, cells)])
             break
-        if any(not is_missing(cell) for cell in cells[start:]):
+        if not all(map(is_missing, cells[start:])):
             table.append(cells)
             check_size(width, len(table))
+    word = grid.line_word
+    grid.notes.append(
+        f"The times run across {word} {first_line}, so each {word} below it was read as a column."
+    )
     if len(table) > 2 and is_summary(table[-1][0]):
         grid.notes.append(f"Skipped the last row, {table.pop()[0]!r}.")
-    block = np.array(
-        [([cell.strip() for cell in cells] + [""] * width)[:width] for cells in table], TEXT
-    )
-    grid.names = _row_names(block[:, :start].tolist(), counts=not start)
-    grid.columns, grid.units = list(block[:, start:]), [""] * len(table)
-    grid.lines = np.arange(start + 1, width + 1)
-    grid.has_header, grid.header_line = True, first_line
-    grid.above = written[:index]
-    grid.notes.append(
-        f"The times run across {grid.line_word} {first_line}, so each {grid.line_word} below it "
-        "was read as a column."
-    )
-    last = table[-1]
+    outside = [*range(1, start), *range(width, len(table[-1]))]
     if beside := [
-        str(i + 1) for i in range(1, len(last)) if not start <= i < width and is_value(last[i])
+        str(column + 1) for column in outside if any(map(is_value, table[-1][column : column + 1]))
     ]:
         grid.notes.append(f"Skipped column {joined(beside)}, with no time above it.")
+    block = np.array([(cells + [""] * width)[:width] for cells in table], TEXT)
+    grid.names = _row_names(block[:, :start].tolist())
+    grid.columns, grid.units = list(block[:, start:]), [""] * len(table)
+    grid.lines, grid.above = np.arange(start + 1, width + 1), written[:index]
+    grid.has_header, grid.header_line = True, first_line
     grid.line_word, grid.column_word = "column", "row"
     return True
 
 
-def _row_names(labels: list[list[str]], counts: bool) -> list[str]:
+def _row_names(labels: list[list[str]]) -> list[str]:
     """The first label that tells the rows apart, or else all of them. The first row is the time."""
-    if counts:
+    if not labels[0]:
         return ["time"] + [""] * (len(labels) - 1)
     columns = list(zip(*labels[1:], strict=True))
     telling = next((c for c in columns if len(set(c)) == len(c) and all(c)), None)

@@ -99,6 +99,8 @@ def _could_be_data(cells: list[str], count: tuple[int, int], shape: Shape) -> bo
     values, words = count
     if len(cells) < shape.width:
         return values > 0 and words == 0
+    if any(is_time_name(cells[column]) for column in shape.value_columns):
+        return False
     # A leading 1 can be a unit; any other leading value is the row's time.
     timed = is_value(cells[0]) and cells[0] != "1"
     return words == 0 or values >= words or timed

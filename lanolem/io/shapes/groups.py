@@ -69,13 +69,11 @@ def _is_twin_time(
     times = [values[~np.isnan(values)] for values in (own, other)]
     if any(len(values) < 2 or not (np.diff(values) > 0).all() for values in times):
         return False
-    if stems[0] == stems[1]:
-        return True
-    # Under another name, a time that is the first one shifted or scaled only repeats it.
-    repeats = not np.isnan(own + other).any() and np.corrcoef(own, other)[0, 1] > 1 - 1e-9
     share_a_word = set(words_of(names[first])) & set(words_of(names[column]))
     overlap = min(t[-1] for t in times) - max(t[0] for t in times)
-    return bool(2 * overlap > min(map(np.ptp, times)) and (share_a_word or not repeats))
+    return names[first] == names[column] or bool(
+        share_a_word and 2 * overlap > min(map(np.ptp, times))
+    )
 
 
 def _tags(names: list[str]) -> list[str]:

@@ -28,6 +28,7 @@ from lanolem.io.times.finding import TimeFinder
 from lanolem.io.times.kinds import kind_of
 from lanolem.io.times.order import order_rows
 from lanolem.io.times.runs import find_run_columns
+from lanolem.io.times.timeline import steps_within
 
 # Labels can name runs as well as variables. These names say that the column of numbers is no one
 # quantity, or that the labels are quantities.
@@ -35,80 +36,53 @@ _ANY_VALUE = re.compile(r"(?:\w*_|.* )?(?:value|val|wert|valeur|valor|valore|res
 _ANY_VARIABLE = re.compile(
     r"_?(?:variable|var|parameter|quantity|measure|metric|field)s?(?:.?name)?"
 )
-_RARE = 3
+_RARE = 3  # times less frequent than the usual spelling
 
 
 def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None:
     """A column for each variable of a long table; None if the table is not plainly one."""
-    names, width = grid.names, len(grid.names)
+    names = grid.names
     hinted = any(_is(_ANY_VALUE, n) or _is(_ANY_VARIABLE, n) or _is_unit_name(n) for n in names)
     if options.variable is None and not (hinted or any(map(_starts_with_unit, grid.columns))):
         return None
     runs = [] if options.runs_by_place else find_names(options.run, names, "--run")
     if options.variable is not None:
-        variable: int | None = find_name(options.variable, names, "--variable")
+        variable = find_name(options.variable, names, "--variable")
+    elif (found := _variable_column(grid, reader, runs)) is not None:
+        variable = found
     else:
-        variable = _variable_column(grid, reader, runs)
-    if variable is None:
         return None
-    if (blank := is_blank(grid.columns[variable])).any():
-        place = grid.place(int(np.argmax(blank)), variable)
-        raise InputError(f"{place}: the row names no variable. Fill the column in.")
     kinds, labels = _variables(grid, variable)
     series = codes_of(kinds, *(grid.columns[c] for c in runs))
-    free = [c for c in range(width) if c not in [variable, *runs, *grid.aside]]
+    free = [c for c in range(len(names)) if c not in [variable, *runs, *grid.aside]]
     finder = TimeFinder(grid, reader, free, [], series, replace(options, dt=None))
     given = find_names(options.time, names, "--time")
     timeline = finder.given(given) if given else finder.find()
-    times: np.ndarray
-    if timeline is None or not timeline.columns:
-        times, timed = count_within(series), []
-    else:
-        times, timed = timeline.numbers(), timeline.columns
-    # Without --variable, the labels must share their times: else they only say what was going on.
-    if options.variable is None and not (timed and _overlap(times, kinds)):
+    timed = timeline.columns if timeline else []
+    times = timeline.numbers() if timeline and timed else count_within(series)
+    generic = [
+        c for c in free if c not in timed and _is(_ANY_VALUE, names[c]) and reader.holds_numbers(c)
+    ][:1]
+    if options.variable is None and not (timed and _are_concurrent(reader, times, kinds, generic)):
         return None
-    rest = [column for column in free if column not in timed]
-    generic = [c for c in rest if _is(_ANY_VALUE, names[c]) and reader.holds_numbers(c)]
-    repeats = codes_of(series, times).max() + 1 < len(times)
-    extra = (
-        find_run_columns(grid, times, series, [variable, *runs, *timed, *generic])
-        if repeats
-        else []
-    )
-    groups = codes_of(np.zeros(len(times)), *(grid.columns[c] for c in runs + extra))
-    if timeline is not None and timed:
-        order_rows(grid, reader, timeline, codes_of(groups, kinds), runs + extra, options)
+    # Runs that no option names stay apart, so that the reader can ask for them.
+    runs += find_run_columns(grid, times, series, [variable, *runs, *timed, *generic])
+    groups = codes_of(np.zeros(len(times)), *(grid.columns[c] for c in runs))
+    if timeline and timed:
+        order_rows(grid, reader, timeline, codes_of(groups, kinds), runs, options)
     rows = _rows(groups, times, count_within(codes_of(groups, times, kinds)))
-    firsts = np.unique(rows, return_index=True)[1]
-    rest = [column for column in rest if column not in extra]
-    shared = [
-        c
-        for c in rest
-        if _depends_on(grid, c, rows) and c not in generic and not _depends_on(grid, c, kinds)
-    ]
-    numeric = [
-        c
-        for c in rest
-        if c not in shared and reader.holds_numbers(c) and not _depends_on(grid, c, kinds)
-    ]
-    values = (
-        generic[:1]
-        or [c for c in numeric if not _counts(reader, c)]
-        or [c for c in shared if reader.holds_numbers(c)][-1:]
-    )
-    kept = sorted([*timed, *runs, *extra, *(c for c in shared if c not in values)])
-    check_size(len(firsts), len(labels) * len(values))
+
+    rest = [column for column in free if column not in timed + runs]
+    varying = [c for c in rest if c not in generic and not _depends_on(grid, c, kinds)]
+    shared = [c for c in varying if _depends_on(grid, c, rows)]
+    measured = [c for c in varying if reader.holds_numbers(c) and not _counts(reader, c)]
+    values = generic or [c for c in measured if c not in shared] or measured[-1:]
+    kept = sorted([*timed, *runs, *(c for c in shared if c not in values)])
     unit = _unit_column(grid, rest, kinds)
-    wide = replace(
-        grid,
-        names=[names[c] for c in kept],
-        columns=[grid.columns[c][firsts] for c in kept],
-        units=[grid.units[c] for c in kept],
-        lines=grid.lines[firsts],
-        aside={},
-        blocks=[],
-    )
+    firsts = np.unique(rows, return_index=True)[1]
+    check_size(len(firsts), len(labels) * len(values))
+    wide = grid.select(kept)
+    wide.keep_rows(firsts)
     for kind, label in enumerate(labels):
         own = np.flatnonzero(kinds == kind)
         for column in values:
@@ -124,6 +98,9 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
 
 def _variables(grid: Grid, column: int) -> tuple[Ints, list[str]]:
     """Each row's variable, and their names. A rare spelling, such as "PH" among "pH", is a slip."""
+    if (blank := is_blank(grid.columns[column])).any():
+        place = grid.place(int(np.argmax(blank)), column)
+        raise InputError(f"{place}: the row names no variable. Fill the column in.")
     codes, cells = pd.factorize(grid.columns[column].astype(object))
     names, counts = [clean_name(str(cell)) for cell in cells], np.bincount(codes)
     usual: dict[str, int] = {}
@@ -190,9 +167,18 @@ def _counts(reader: NumberReader, column: int) -> bool:
     return values is not None and bool((np.diff(values) == 1).all())
 
 
-def _overlap(times: np.ndarray, kinds: Ints) -> bool:
-    spans = pd.Series(times).groupby(kinds).agg(["min", "max"]).sort_values("min").to_numpy()
-    return bool((spans[1:, 0] < spans[:-1, 1]).any())
+def _are_concurrent(
+    reader: NumberReader, times: np.ndarray, kinds: Ints, values: list[int]
+) -> bool:
+    """Whether the labels are series side by side, and not phases of one, such as light and dark."""
+    if 4 * len(np.unique(times)) <= 3 * len(times):
+        return True
+    numbers = reader.plain(values[0]) if values else None
+    if numbers is None:
+        return bool(np.mean(np.diff(kinds[np.argsort(times)]) != 0) > 0.3)
+    order = np.argsort(times, kind="stable")
+    together, apart = np.diff(numbers[order]), steps_within(numbers[order], kinds[order])
+    return bool(np.nansum(together**2) > 4 * np.nansum(apart**2))
 
 
 def _rows(*keys: np.ndarray) -> Ints:

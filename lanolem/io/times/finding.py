@@ -7,14 +7,14 @@ from lanolem.common.arrays import Floats, Ints
 from lanolem.common.wording import listed
 from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
-from lanolem.io.cells.dates import in_zone
+from lanolem.io.cells.dates import in_zone, read_clock
 from lanolem.io.cells.labels import read_labels, split_label
 from lanolem.io.cells.numbers import NumberReader
 from lanolem.io.grid import Grid, count_within, is_text, is_unnamed_first
 from lanolem.io.layout.settings import find_step
 from lanolem.io.names import hints_at_time, is_counter_name, is_time_name, span_of, time_unit
 from lanolem.io.options import ReadOptions, fold, free_name, split_unit
-from lanolem.io.times.kinds import kind_of
+from lanolem.io.times.kinds import Kind, kind_of
 from lanolem.io.times.parts import Odometer, subdivide
 from lanolem.io.times.reading import clock_beside, read_timeline
 from lanolem.io.times.timeline import (
@@ -26,7 +26,6 @@ from lanolem.io.times.timeline import (
 )
 
 _SURE_NAMES = ("t", "time", "timestamp", "date", "datetime", "year", "month", "week", "day")
-_JITTER = 0.2  # of a step, in the time stamps of a computer that logs at a fixed rate
 
 
 class TimeFinder:
@@ -56,12 +55,11 @@ class TimeFinder:
         """The time in the columns that --time names."""
         pool = columns if len(columns) > 1 else sorted({*columns, *self._free})
         odometer = Odometer(self._grid, self._reader, pool, self._runs, given=len(columns) > 1)
-        spread = (
-            self._spread(odometer)
-            if kind_of(self._grid, columns[0]) in ("other", "labels")
-            else None
-        )
-        if spread is None or columns[0] not in spread.columns:
+        numeric = kind_of(self._grid, columns[0]) in ("other", "labels")
+        spread = odometer.from_numbers() if numeric else None
+        if spread and columns[0] in spread.columns:
+            spread = self._named(spread)
+        else:
             spread = self._read(columns[0], odometer)
         for column in (c for c in columns if c not in spread.columns):
             if (finer := subdivide(self._grid, self._reader, spread, column)) is None:
@@ -93,10 +91,10 @@ class TimeFinder:
             else:
                 if len(dated.columns) > 1 or not rival:
                     return dated
-        if spread := self._spread(odometer):
-            return spread
         clock = next((c for c in self._varying if kinds[c] == "clock"), None)
-        column = next((c for c in (clock, exact) if c is not None), None)
+        column = exact if clock is None else clock
+        if (spread := odometer.from_numbers()) and self._beats(spread, column, kinds):
+            return self._named(spread)
         if column is None:
             column = self._by_name(named, [c for c in self._varying if kinds[c] == "labels"])
         if column is not None:
@@ -122,10 +120,20 @@ class TimeFinder:
     def _read(self, column: int, odometer: Odometer) -> Timeline:
         return read_timeline(self._grid, self._reader, column, odometer, self._runs, self._options)
 
-    def _spread(self, odometer: Odometer) -> Timeline | None:
-        grid, spread = self._grid, odometer.from_numbers()
-        if spread is None:
-            return None
+    def _beats(self, spread: Timeline, rival: int | None, kinds: dict[int, Kind]) -> bool:
+        """Whether a time in several columns is better than the one column that is a time too."""
+        if rival is None or rival in spread.columns:
+            return True
+        if kinds[rival] == "clock":
+            ticks = steps_within(read_clock(self._grid, rival), self._runs)
+            return spread.index.is_unique and not is_monotonic(ticks)
+        names = [fold(self._grid.names[column]) for column in spread.columns]
+        return names[:2] == ["year", "month"] and is_monotonic(
+            steps_within(spread.numbers(), self._runs)
+        )
+
+    def _named(self, spread: Timeline) -> Timeline:
+        grid = self._grid
         index = spread.index.rename("time")
         if isinstance(index, pd.DatetimeIndex):
             index = in_zone(grid, spread.columns[0], index, self._options.timezone).rename("date")
@@ -158,7 +166,7 @@ class TimeFinder:
             elif hinted and (column == first or counted):
                 steps = self._steps(column)
                 if column == first:  # it is the time even with faults, which are then reported
-                    found = mostly_one_way(steps) and np.sum(steps < 0) < np.sum(steps > 0)
+                    found = mostly_one_way(steps) and bool(np.sum(steps < 0) < np.sum(steps > 0))
                     found = found or is_monotonic(steps)
                 else:
                     found = bool((steps > 0).all())
@@ -193,7 +201,7 @@ class TimeFinder:
         if first is not None and self._counts(first) and (len(self._varying) > 1 or self._wanted):
             values = self._reader.numbers(first)
             counts, columns = values - values[0], [first]
-        elif first is not None and len(self._varying) > 1 and are_even(self._steps(first), _JITTER):
+        elif first is not None and len(self._varying) > 1 and self._rises(first):
             return None
         grid.notes.append(
             f"The step is {step.size:g}, from the setting {step.setting!r}; --dt changes that."
@@ -227,12 +235,15 @@ class TimeFinder:
             self._ask_if_rising(first)
         return None
 
-    def _ask_if_rising(self, column: int) -> None:
-        steps, name = self._steps(column), self._grid.names[column]
+    def _rises(self, column: int) -> bool:
+        steps = self._steps(column)
         known = steps[~np.isnan(steps)]
-        rises = ((known >= 0).all() and np.sum(known > 0) > 1) or self._starts_again(column)
-        if rises and self._options.dt is None and len(known) >= MIN_ROWS - 1:
-            labels = np.mean(known == 0) > 0.75
+        rises = (known >= 0).all() and np.sum(known > 0) > 1 and len(known) >= MIN_ROWS - 1
+        return bool(rises or self._starts_again(column))
+
+    def _ask_if_rising(self, column: int) -> None:
+        if self._options.dt is None and self._rises(column):
+            name, labels = self._grid.names[column], np.mean(self._steps(column) == 0) > 0.75
             as_runs = f" --run {name!r} if it numbers the runs," if labels else ""
             raise InputError(
                 f"the column {name!r} only rises, so it may be the time. Pass --time {name!r} "

@@ -18,7 +18,7 @@ from lanolem.io.names import SECONDS_IN, names_span, span_of, time_unit, words_o
 from lanolem.io.options import fold
 from lanolem.io.times.clocks import SECOND, packed_clocks
 from lanolem.io.times.kinds import kind_of
-from lanolem.io.times.timeline import Timeline, are_whole, present
+from lanolem.io.times.timeline import Timeline, are_whole, mostly_one_way, present
 
 _CLOCK = ("hour", "minute", "second")
 _AFTER = {
@@ -68,7 +68,15 @@ class Odometer:
                     named or YEARS[0] < values.min() <= values.max() < YEARS[1]
                 ):
                     continue
-                if are_whole(values) and (found := self._best(_Wheel(part, column, values))):
+                # Counts may be named y, m or h too, but do not turn one way.
+                turning = mostly_one_way(np.diff(values)) or (
+                    named and len(self._grid.names[column]) > 1
+                )
+                if (
+                    turning
+                    and are_whole(values)
+                    and (found := self._best(_Wheel(part, column, values)))
+                ):
                     return found
         return None
 
