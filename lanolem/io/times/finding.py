@@ -239,7 +239,7 @@ class TimeFinder:
         steps = self._steps(column)
         known = steps[~np.isnan(steps)]
         rises = (known >= 0).all() and np.sum(known > 0) > 1 and len(known) >= MIN_ROWS - 1
-        return bool(rises or self._starts_again(column))
+        return bool(rises or (known.size and self._starts_again(column)))
 
     def _ask_if_rising(self, column: int) -> None:
         if self._options.dt is None and self._rises(column):
