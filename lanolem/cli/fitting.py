@@ -17,7 +17,8 @@ from lanolem.errors import FitError, InputError
 from lanolem.io.dataset import Dataset, load_dataset
 from lanolem.io.formats.sources import source_name
 from lanolem.io.options import free_name
-from lanolem.io.writing import assemble, tidy_times, write_table
+from lanolem.io.times.timeline import tidy_times
+from lanolem.io.writing import assemble, write_table
 from lanolem.model.estimator import Estimator
 from lanolem.report.holdout import HeldOut, hold_out
 from lanolem.report.view import View

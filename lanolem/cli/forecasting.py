@@ -15,7 +15,8 @@ from lanolem.io.dataset import check_inputs
 from lanolem.io.model_file import load
 from lanolem.io.options import ReadOptions, free_name
 from lanolem.io.reading import load_table
-from lanolem.io.writing import assemble, tidy_times
+from lanolem.io.times.timeline import tidy_times
+from lanolem.io.writing import assemble
 from lanolem.model.estimator import Estimator
 
 # Times that were printed with few digits may miss a step by this share of it.

@@ -13,7 +13,8 @@ from lanolem.common.arrays import Floats, Ints
 from lanolem.common.wording import counted
 from lanolem.data import limits
 from lanolem.io.table import Table
-from lanolem.io.writing import assemble, tidy_times
+from lanolem.io.times.timeline import tidy_times
+from lanolem.io.writing import assemble
 from lanolem.report.view import steps_before, subdivide
 
 # A number, and what stands before and after it: a bound, a currency, a percent sign or a flag.

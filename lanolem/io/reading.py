@@ -122,9 +122,7 @@ def load_table(path: Source | Sequence[Source], options: ReadOptions) -> Table:
             grids = open_grids(source, own)
             for member, grid in grids.items():
                 name = f"{source_name(source)}/{member}" if member else name
-                several = len(sources) > 1 or len(grids) > 1
-                by_place = several and own.runs_by_place and not grid.blocks
-                tables.append(interpret(grid, replace(own, run=None) if by_place else own))
+                tables.append(interpret(grid, own))
                 names.append(name)
                 unnamed = unnamed and not grid.has_header and len(grid.columns) == 1
         except InputError as error:
@@ -226,7 +224,7 @@ def _as_runs(names: list[str], tables: list[Table]) -> Table:
 
     labels = [
         np.full(len(table.values), label, object)
-        if table.runs is None
+        if table.runs is None or table.runs.nunique() == 1
         else label + "/" + table.runs.astype(str).to_numpy(object)
         for label, table in zip(_labels(names), tables, strict=True)
     ]

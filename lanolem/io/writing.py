@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lanolem.common.arrays import Floats, Ints
 from lanolem.common.progress import progress
 from lanolem.errors import InputError
 from lanolem.io.cells.dates import clock_text
@@ -21,7 +20,6 @@ from lanolem.io.formats.workbook import SHEET_ROWS
 from lanolem.io.options import free_name
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_TIME_DIGITS = 12  # a step is known to 13
 _CHUNK_ROWS = 10_000
 
 
@@ -32,14 +30,6 @@ def assemble(columns: Iterable[tuple[str, Any]]) -> pd.DataFrame:
         is_duration = isinstance(cells, pd.TimedeltaIndex)
         frame[free_name(name, frame)] = [clock_text(t) for t in cells] if is_duration else cells
     return pd.DataFrame(frame)
-
-
-def tidy_times(times: Floats) -> Floats | Ints:
-    """Computed times without their rounding error: 0.3 and 1921, not 0.30000000000000004."""
-    digits = _TIME_DIGITS - int(np.log10(max(np.abs(times).max(), 1e-290)))
-    rounded = np.round(times, digits)
-    whole = (rounded == np.round(rounded)).all() and np.abs(rounded).max() < 2**53
-    return rounded.astype(np.int64) if whole else rounded
 
 
 def write_table(frame: pd.DataFrame, path: Path | None, units: list[str] | None = None) -> None:

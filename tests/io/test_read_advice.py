@@ -143,6 +143,7 @@ def test_the_advice_gives_the_record(saved, kind):
 
 
 REFUSED_RUNS = {
+    "long, with no label": "t,variable,value\n" + lines("{0},a,{a}\n{0},b,{b}", AGAIN),
     "no label": "t,a,b\n" + lines("{0},{a},{b}", AGAIN),
     "no label and an unknown time": "Timepoint,a,b\n" + lines("{0},{a},{b}", AGAIN),
     "a label": "t,flask,a,b\n" + lines("{0},{1},{a},{b}", AGAIN, WHICH),

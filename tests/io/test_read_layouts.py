@@ -132,6 +132,10 @@ ONE_RUN = {
         + across("A2,Sample", B),
         5 * ROWS,
     ),
+    "full hours as 0900": (
+        "time,a,b\n" + lines("{0:%H%M},{a},{b}", HOURS),
+        seconds(3600 * (9 + ROWS)),
+    ),
     "past midnight": (
         "time,a,b\n" + lines("{0:%H:%M},{a},{b}", HALF_HOURS),
         seconds(17 * 3600 + 1800 * ROWS),
@@ -305,6 +309,12 @@ LOOK_ALIKES = {
         1,
     ),
     "counts named like parts": ("h,m,a\n" + lines("{0},{1},{a}", *COUNTS), ROWS, 3),
+    "a day that is not always known": (
+        "t,day,a\n" + lines("{0},{1},{a}", ROWS, np.where(ROWS % 5, "3", "")),
+        ROWS,
+        2,
+    ),
+    "a padded count": ("t,a\n" + lines("{0:04},{a}", 50 * ROWS), 50 * ROWS, 1),
     "hours worked": ("date,hours,a\n" + lines("{0:%F},{1},{a}", DAYS, COUNTS[0]), DAYS, 2),
     "one day's clock": (
         "year,month,day,at,a\n" + lines("2024,5,6,{0},{a}", clock(60 * ROWS)),

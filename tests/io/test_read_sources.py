@@ -160,6 +160,13 @@ def test_files_that_are_not_alike(tmp_path, other, phrase):
         read_table(files(tmp_path, one=CSV, two=other))
 
 
+def test_a_file_among_several_may_hold_runs(tmp_path):
+    paths = files(tmp_path, one=CSV, two=CSV + FRAME.to_csv(header=False))
+    with pytest.raises(InputError, match=r"two\.csv: line 8.*--run auto"):
+        read_table(paths)
+    assert load_dataset(paths, run="auto").run_labels == ["one", "two/1", "two/2"]
+
+
 def test_files_with_a_variable_each(tmp_path):
     paths = files(tmp_path, x="1\n3\n2\n", z="5\n4\n6\n")
     with pytest.raises(InputError, match=r"--variable file.*--run auto"):

@@ -27,7 +27,7 @@ from lanolem.io.options import ReadOptions, find_name, find_names, fold, split_u
 from lanolem.io.times.finding import TimeFinder
 from lanolem.io.times.kinds import kind_of
 from lanolem.io.times.order import order_rows
-from lanolem.io.times.runs import find_run_columns
+from lanolem.io.times.runs import find_run_columns, restarts
 from lanolem.io.times.timeline import steps_within
 
 # Labels can name runs as well as variables. These names say that the column of numbers is no one
@@ -68,6 +68,11 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
     # Runs that no option names stay apart, so that the reader can ask for them.
     runs += find_run_columns(grid, times, series, [variable, *runs, *timed, *generic])
     groups = codes_of(np.zeros(len(times)), *(grid.columns[c] for c in runs))
+    if options.runs_by_place:
+        groups = np.array(
+            pd.Series(times).groupby(kinds).transform(lambda own: restarts(own.to_numpy())),
+            np.int64,
+        )
     if timeline and timed:
         order_rows(grid, reader, timeline, codes_of(groups, kinds), runs, options)
     rows = _rows(groups, times, count_within(codes_of(groups, times, kinds)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
 from lanolem.io.cells.dates import read_clock
-from lanolem.io.grid import Grid, is_text
+from lanolem.io.grid import Cells, Grid, is_text
 from lanolem.io.names import time_unit
 from lanolem.io.times.runs import find_run_columns
 from lanolem.io.times.timeline import are_even, are_whole
@@ -51,11 +51,8 @@ def read_clocks(grid: Grid, column: int, pattern: str | None) -> Ints:
 
 def packed_clocks(grid: Grid, column: int, values: Floats, sure: bool) -> Ints | None:
     """Times such as 0950 or 95030 as nanoseconds, if they are `sure` to be such or step as such."""
-    if (
-        len(values) < 2
-        or not are_whole(values)
-        or values.min() < 0
-        or not 60 <= values.max() <= 240_000
+    if len(values) < 2 or not (
+        are_whole(values) and values.min() >= 0 and 60 <= values.max() <= 240_000
     ):
         return None
     digits = values.astype(np.int64) * (100 if values.max() <= 2_400 else 1)
@@ -63,27 +60,23 @@ def packed_clocks(grid: Grid, column: int, values: Floats, sure: bool) -> Ints |
     if minutes.max() > 59 or seconds.max() > 59:
         return None
     elapsed = (3_600 * hours + 60 * minutes + seconds) * SECOND
-    plain, steps = np.diff(values), np.diff(elapsed) % (24 * HOUR)
     cells = grid.columns[column]
-    padded = (
-        is_text(cells)
-        and set(np.strings.str_len(cells).tolist()) in ({4}, {6})
-        and any(np.strings.startswith(cells, "0"))
-    )
-    jumps = np.abs(plain - np.median(plain)) > 0.5
-    # As numbers they jump at each full hour, and as clock times they do not.
-    smooth = (
-        jumps.sum() > (not padded)
-        and are_even(steps[jumps] * 1.0)
-        and np.median(steps[jumps]) == np.median(steps)
-    )
-    crosses = np.ptp(hours) > 0 and jumps.any() and minutes.any()
-    if not (sure or smooth or (padded and crosses)):
+    if not (sure or _step_as_clocks(cells, np.diff(values), np.diff(elapsed) % (24 * HOUR) * 1.0)):
         return None
     row = int(np.argmax(elapsed > 0))
     shown = f"{hours[row]}:{minutes[row]:02}" + (f":{seconds[row]:02}" if seconds.any() else "")
     grid.notes.append(f"{grid.names[column]!r}: {cells[row]} read as the time of day {shown}.")
     return elapsed
+
+
+def _step_as_clocks(cells: Cells, as_numbers: Floats, as_clocks: Floats) -> bool:
+    """Whether only as numbers they jump at each full hour, or they are padded as 0900 is."""
+    jumps = np.abs(as_numbers - np.median(as_numbers)) > 0.5
+    smooth = are_even(as_clocks[jumps]) and np.median(as_clocks[jumps]) == np.median(as_clocks)
+    widths = set(np.strings.str_len(cells).tolist()) if is_text(cells) else set()
+    if widths not in ({4}, {6}) or not np.strings.startswith(cells, "0").any():
+        return bool(smooth and jumps.sum() > 1)
+    return bool(jumps.any() or (widths == {4} and as_numbers[0] % 100 == 0))
 
 
 def _passes(times: Ints, period: int) -> bool:

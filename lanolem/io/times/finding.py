@@ -1,5 +1,7 @@
 """Find which columns hold the time, or the setting that gives its step."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -23,6 +25,7 @@ from lanolem.io.times.timeline import (
     is_monotonic,
     mostly_one_way,
     steps_within,
+    tidy_times,
 )
 
 _SURE_NAMES = ("t", "time", "timestamp", "date", "datetime", "year", "month", "week", "day")
@@ -46,10 +49,8 @@ class TimeFinder:
         self._varying = [c for c in self._free if (grid.columns[c] != grid.columns[c][0]).any()]
 
     def reads_as_time(self, column: int) -> bool:
-        return is_time_name(self._grid.names[column]) or kind_of(self._grid, column) in (
-            "dates",
-            "clock",
-        )
+        timed = kind_of(self._grid, column) in ("dates", "clock")
+        return timed or is_time_name(self._grid.names[column])
 
     def given(self, columns: list[int]) -> Timeline:
         """The time in the columns that --time names."""
@@ -75,47 +76,44 @@ class TimeFinder:
         kinds = {column: kind_of(grid, column) for column in self._free}
         named = [column for column in self._varying if is_time_name(grid.names[column])]
         exact = next((c for c in named if is_monotonic(self._steps(c))), None)
-        column: int | None
-        for column in (c for c in self._free if kinds[c] == "dates"):
-            cells = grid.columns[column]
-            coarse = 2 * np.sum(cells[1:] == cells[:-1]) >= len(cells) - 1
-            if not coarse or clock_beside(grid, column) is not None:
-                return self._read(column, odometer)
-            # A date that many rows share may only say when a finer time was counted.
-            rival = exact is not None or "clock" in kinds.values() or column not in self._varying
-            try:
-                dated = self._read(column, odometer)
-            except InputError:
-                if not rival:
-                    raise
-            else:
-                if len(dated.columns) > 1 or not rival:
-                    return dated
         clock = next((c for c in self._varying if kinds[c] == "clock"), None)
         column = exact if clock is None else clock
+        for dates in (c for c in self._free if kinds[c] == "dates"):
+            if dated := self._by_dates(dates, odometer, has_rival=column is not None):
+                return dated
         if (spread := odometer.from_numbers()) and self._beats(spread, column, kinds):
             return self._named(spread)
         if column is None:
             column = self._by_name(named, [c for c in self._varying if kinds[c] == "labels"])
         if column is not None:
-            step = find_step(grid.settings)
-            unit = time_unit(grid.names[column], grid.units[column])
-            if (
-                step
-                and step.size != 1
-                and not unit
-                and self._counts(column)
-                and self._options.dt is None
-            ):
-                grid.warn(
-                    f"{grid.names[column]!r} steps by 1, but the setting {step.setting!r} gives "
-                    f"{step.size:g}. If the column only counts the rows, pass --dt {step.size:g}."
-                )
-            return self._read(column, odometer)
-        if stated := self._stated():
+            self._doubt_count(column)
+        elif stated := self._stated():
             return stated
-        column = self._by_shape()
+        else:
+            column = self._by_shape()
         return None if column is None else self._read(column, odometer)
+
+    def _by_dates(self, column: int, odometer: Odometer, has_rival: bool) -> Timeline | None:
+        """A date that many rows share may only say when a finer time was counted."""
+        cells = self._grid.columns[column]
+        coarse = 2 * np.sum(cells[1:] == cells[:-1]) >= len(cells) - 1
+        doubtful = coarse and (has_rival or column not in self._varying)
+        if not doubtful or clock_beside(self._grid, column) is not None:
+            return self._read(column, odometer)
+        with suppress(InputError):
+            if len((dated := self._read(column, odometer)).columns) > 1:
+                return dated
+        return None
+
+    def _doubt_count(self, column: int) -> None:
+        """Warn if a time with no unit counts the rows, and the settings state another step."""
+        grid, step = self._grid, find_step(self._grid.settings)
+        bare = self._options.dt is None and not time_unit(grid.names[column], grid.units[column])
+        if step and step.size != 1 and bare and self._counts(column):
+            grid.warn(
+                f"{grid.names[column]!r} steps by 1, but the setting {step.setting!r} gives "
+                f"{step.size:g}. If the column only counts the rows, pass --dt {step.size:g}."
+            )
 
     def _read(self, column: int, odometer: Odometer) -> Timeline:
         return read_timeline(self._grid, self._reader, column, odometer, self._runs, self._options)
@@ -206,7 +204,9 @@ class TimeFinder:
         grid.notes.append(
             f"The step is {step.size:g}, from the setting {step.setting!r}; --dt changes that."
         )
-        index = pd.Index(step.start + step.size * counts, name=free_name("t", grid.names))
+        index = pd.Index(
+            tidy_times(step.start + step.size * counts), name=free_name("t", grid.names)
+        )
         return Timeline(index, columns, step.unit)
 
     def _by_shape(self) -> int | None:

@@ -31,6 +31,7 @@ _AFTER = {
 }
 _RANGES = {"quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day": (1, 31)}
 _RANGES |= {"yearday": (1, 366), "hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
+_QUALIFIERS = ("no", "nr", "number", "ending", "beginning", "utc", "iso")
 YEARS = (1700, 2200)
 _MONTH_SLACK = 0.12  # February is this much shorter than January
 
@@ -61,23 +62,20 @@ class Odometer:
     def from_numbers(self) -> Timeline | None:
         """A time whose first wheel is a year, or a named part of one."""
         for part in ("year", "month", "day", "hour", "minute"):
-            named = [column for column in self._pool if self._is_named(column, part)]
-            for column in named[:1] or self._pool[: part == "year"]:
-                values = self._numbers(column, part)
-                if values is None or not (
-                    named or YEARS[0] < values.min() <= values.max() < YEARS[1]
-                ):
-                    continue
-                # Counts may be named y, m or h too, but do not turn one way.
-                turning = mostly_one_way(np.diff(values)) or (
-                    named and len(self._grid.names[column]) > 1
-                )
-                if (
-                    turning
-                    and are_whole(values)
-                    and (found := self._best(_Wheel(part, column, values)))
-                ):
-                    return found
+            named = next((c for c in self._pool if self._is_named(c, part)), None)
+            if named is None and (part != "year" or not self._pool):
+                continue
+            column = self._pool[0] if named is None else named
+            values = self._numbers(column, part)
+            if values is None or not are_whole(values):
+                continue
+            if named is None and not YEARS[0] < values.min() <= values.max() < YEARS[1]:
+                continue
+            # Counts may be named y, m or h too, but do not turn one way.
+            spelled = named is not None and len(self._grid.names[column]) > 1
+            turning = spelled or mostly_one_way(np.diff(values))
+            if turning and (found := self._best(_Wheel(part, column, values))):
+                return found
         return None
 
     def _best(self, first: _Wheel) -> Timeline | None:
@@ -169,17 +167,14 @@ class Odometer:
         words = words_of(name)
         if part == "yearday":
             return any(names_span(word, "day") for word in words) or fold(name) == "jday"
-        spelled = (
-            len(words) == 2 and len(words[0]) > 3 and names_span(words[0], part)
-        )  # "Hour ending"
-        return (len(words) == 1 and names_span(words[0], part) and not name[-1].isdigit()) or (
-            spelled and fold(words[1]) in ("no", "nr", "number", "ending", "beginning", "utc")
-        )
+        stem = [word for word in words if fold(word) not in _QUALIFIERS]
+        return len(stem) == 1 and names_span(stem[0], part) and not name[-1].isdigit()
 
     def _numbers(self, column: int, part: str) -> Floats | None:
         """A column's numbers, also from "Mar", "Q1" or "Day 3"; None if it has other cells."""
         if (values := self._reader.plain(column)) is not None:
-            if fold(self._grid.names[column]) == part and not np.isnan(values).all():
+            names = list(map(fold, self._grid.names))
+            if names[column] == part and {"year", "month"} <= {*names} and part not in _CLOCK:
                 return present(self._grid, column, values)
             return None if np.isnan(values).any() else values
         codes, cells = pd.factorize(self._grid.columns[column].astype(object))

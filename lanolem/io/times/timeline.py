@@ -11,6 +11,8 @@ from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.grid import Grid
 
+_TIME_DIGITS = 12  # a step is known to 13
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -31,6 +33,14 @@ class Timeline:
         elapsed = self.index - self.index[0]
         timed = isinstance(elapsed, pd.TimedeltaIndex)
         return np.asarray(elapsed.total_seconds() if timed else elapsed, np.float64)
+
+
+def tidy_times(times: Floats) -> Floats | Ints:
+    """Computed times without their rounding error: 0.3 and 1921, not 0.30000000000000004."""
+    digits = _TIME_DIGITS - int(np.log10(max(np.abs(times).max(), 1e-290)))
+    rounded = np.round(times, digits)
+    whole = (rounded == np.round(rounded)).all() and np.abs(rounded).max() < 2**53
+    return rounded.astype(np.int64) if whole else rounded
 
 
 def as_numbers(values: Floats) -> pd.Index:
