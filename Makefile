@@ -5,28 +5,30 @@ CORES ?= all
 PORT ?= 5000
 # PROFILE=profiles/slurm runs a study on a cluster.
 PROFILE ?=
+# A config file of your own, which is read last.
+CONFIG ?=
 # Further options for Snakemake, such as ARGS=--dry-run.
 ARGS ?=
 
 BIN := $(abspath $(VENV))/bin
 WHERE := $(if $(PROFILE),--profile $(PROFILE),--cores $(CORES))
-SNAKEMAKE := $(BIN)/snakemake --quiet rules host $(WHERE) $(ARGS)
+# Not `--quiet rules`, which would hide why a job failed.
+SNAKEMAKE := $(BIN)/snakemake --quiet reason host $(WHERE) $(ARGS)
 JOB := $(BIN)/python -P workflow/scripts/launch.py
 INSTALL := $(BIN)/pip install --quiet --constraint envs/requirements.txt --editable
-STORE := sqlite:///results/mlflow/mlflow.db
 PUBLISHED := results/published
 
-.PHONY: help quick study test lint ui browse cost publish tables prove-slurm prove-server pins
+.PHONY: help quick study test lint ui browse cost publish tables prove-slurm prove-server prove-postgres pins
 
 help: ## list the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-13s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-15s %s\n", $$1, $$2}' Makefile
 
 quick: $(VENV)/.study ## run a small study of every method
-	$(SNAKEMAKE) --configfile config/quick.yaml
+	$(SNAKEMAKE) --configfile config/quick.yaml $(CONFIG)
 	@echo "The results are in results/quick: runs.csv, tables/ and figures/. 'make ui' shows the runs."
 
 study: $(VENV)/.study ## run the full study
-	$(SNAKEMAKE)
+	$(SNAKEMAKE) $(if $(CONFIG),--configfile $(CONFIG))
 	@echo "The results are in results/study: runs.csv, tables/ and figures/. 'make ui' shows the runs."
 
 test: $(VENV)/.dev ## run the tests
@@ -39,10 +41,10 @@ lint: $(VENV)/.dev ## check style, types and the workflow
 	$(BIN)/snakemake --lint
 
 ui: $(VENV)/.study ## serve the MLflow UI on loopback, and print the address of the runs
-	@$(BIN)/python -P workflow/scripts/ui.py --uri $(STORE) --port $(PORT)
+	@$(BIN)/python -P workflow/scripts/ui.py --port $(PORT) $(CONFIG)
 
 browse: $(VENV)/.study ## load the published runs into MLflow, without running the study
-	@$(JOB) log_runs $(STORE) published $(PUBLISHED)/runs.csv.gz
+	@$(JOB) browse $(PUBLISHED) $(CONFIG)
 
 cost: $(VENV)/.study ## total the CPU time of the full study so far
 	@$(JOB) cost results/study/logs
@@ -58,8 +60,11 @@ tables: $(VENV)/.study ## rebuild the published tables and figures from runs.csv
 prove-slurm: $(VENV)/.study ## run the quick study on a private one-node Slurm (as root)
 	PATH="$(BIN):$$PATH" bash workflow/proofs/slurm.sh $(ARGS)
 
-prove-server: $(VENV)/.study ## log to a real MLflow server that is stopped part-way
+prove-server: $(VENV)/.study ## log to a real MLflow server that answers 429 and is restarted
 	$(BIN)/python workflow/proofs/tracking_server.py
+
+prove-postgres: $(VENV)/.study ## log a small study to a private PostgreSQL, with a password
+	$(BIN)/python workflow/proofs/postgres.py
 
 pins: ## renew envs/ from the newest versions that pyproject.toml allows
 	$(PYTHON) envs/pin.py

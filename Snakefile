@@ -3,7 +3,10 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 
-configfile: "config/config.yaml"
+configfile: f"{workflow.basedir}/config/config.yaml"
+
+
+report: "workflow/report/overview.rst"
 
 
 include: "workflow/rules/common.smk"
@@ -11,6 +14,7 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/evaluate.smk"
 include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/track.smk"
 include: "workflow/rules/cases_common.smk"
 include: "workflow/rules/cases.smk"
 

@@ -18,7 +18,10 @@ sampling: period
 train_points: 500
 test_points: 100
 
-methods: [stlsq, ssr, miosr, weak, lanolem_n, lanolem_l, lanolem, lanolem_ode, oracle]
+methods: [
+  stlsq, ssr, miosr, stlsq_smoothed, ensemble, weak, lanolem_n, lanolem_l, lanolem, lanolem_ode,
+  oracle
+]
 settings: {}
 timeout: 300
 warm_workers: true
@@ -33,5 +36,6 @@ cases:
   real_series: {method: lanolem_ode, states: 2}
 
 mlflow:
-  tracking_uri: sqlite:///results/mlflow/mlflow.db
+  tracking_uri: null  # $MLFLOW_TRACKING_URI, or else sqlite:///results/mlflow/mlflow.db
   experiment: study
+  artifact_location: null

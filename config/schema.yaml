@@ -1,6 +1,10 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
+required: [
+  results, systems, noise, seeds, sampling, train_points, test_points, methods, settings, timeout,
+  warm_workers, datasets, cases, mlflow
+]
 properties:
   results: {type: string, minLength: 1}
   systems:
@@ -169,6 +173,8 @@ properties:
   mlflow:
     type: object
     additionalProperties: false
+    required: [experiment]
     properties:
-      tracking_uri: {type: string, minLength: 1}
+      tracking_uri: {type: [string, "null"], minLength: 1}
       experiment: {type: string, minLength: 1}
+      artifact_location: {type: [string, "null"], minLength: 1}

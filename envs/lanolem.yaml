@@ -11,12 +11,14 @@ dependencies:
       - dysts==0.96
       - jinja2==3.1.6
       - jsonschema==4.26.0
+      - llvmlite==0.50.0
       - matplotlib==3.11.2
       - mlflow==3.18.2
       - numba==0.68.1
       - numpy==2.4.6
       - openpyxl==3.1.5
       - pandas==2.3.3
+      - psycopg2-binary==2.9.13
       - pysindy==2.1.0
       - pyyaml==6.0.5
       - scikit-learn==1.9.1

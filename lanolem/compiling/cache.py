@@ -9,6 +9,7 @@ they read, the argument types, the processor and the versions.
 import hashlib
 import os
 import pickle
+import stat
 import sys
 import tempfile
 import time
@@ -21,17 +22,22 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
+from numba.core.serialize import dumps
 
 from lanolem.common.progress import note_compiling
 
 # Files of other versions of a kernel are removed at this age. Another install may share the
 # folder, so they are not removed at once.
 _KEEP_SECONDS = 30 * 86_400
+_FOLDER_MODE, _FILE_MODE = 0o755, 0o644  # whatever the umask allows, only the owner may write
+# Named on import, where a numba that lacks them leads to plain compiling.
+_rebuild, _reduce = CompileResult._rebuild, CompileResult._reduce
 
 
-class KernelCache(caching.NullCache):
+class KernelCache(NullCache):
     """Stands in for the cache of one numba dispatcher."""
 
     def __init__(self, dispatcher: Dispatcher) -> None:
@@ -42,12 +48,12 @@ class KernelCache(caching.NullCache):
         target_context.refresh()
         name = self._file_name(sig, target_context.codegen())
         for folder in cache_folders():
-            with suppress(OSError):
-                content = (folder / name).read_bytes()
+            with suppress(OSError), (folder / name).open("rb") as file:
+                content = file.read() if _is_private(os.fstat(file.fileno())) else b""
                 checksum, payload = content[:32], content[32:]
                 # A damaged file would crash the process, so it counts as a miss.
                 if hashlib.sha256(payload).digest() == checksum:
-                    return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+                    return _rebuild(target_context, *pickle.loads(payload))
         note_compiling()
         return None
 
@@ -55,11 +61,11 @@ class KernelCache(caching.NullCache):
         if cres.library.has_dynamic_globals:
             return  # It holds addresses that mean nothing to another process.
         name = self._file_name(sig, cres.codegen)
-        payload = serialize.dumps(cres._reduce())
+        payload = dumps(_reduce(cres))
         for folder in cache_folders():
             partial = folder / f"{name}.{os.urandom(6).hex()}"
             with suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
+                partial.touch(_FILE_MODE)
                 partial.write_bytes(hashlib.sha256(payload).digest() + payload)
                 partial.replace(folder / name)
                 self._prune(folder)
@@ -84,30 +90,44 @@ class KernelCache(caching.NullCache):
 
 
 def cache_folders() -> Iterator[Path]:
-    """Where kernels are looked for, in order. A new one goes into the first that is writable."""
+    """Where kernels are looked for, in order. A new one goes into the first that is writable.
+
+    The files are machine code, so a folder that other users can write to is left out.
+    """
+    writable = False
+    for folder in _usual_folders():
+        if _is_safe(folder):
+            writable = writable or os.access(folder, os.W_OK)
+            yield folder
+    if hasattr(os, "getuid") and not writable:
+        with suppress(OSError):  # There may be no temporary folder.
+            last = Path(tempfile.gettempdir(), f"lanolem-{os.getuid()}")
+            if _is_safe(last) and not last.is_symlink():
+                yield last
+
+
+def _usual_folders() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        usual = [Path(chosen, "lanolem")]
-    else:
-        usual = [Path(__file__).parents[1] / "__pycache__"]
-        with suppress(RuntimeError):  # There may be no home folder.
-            usual.append(
-                Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lanolem")
-            )
-    yield from usual
-    if hasattr(os, "getuid") and not any(map(_is_writable, usual)):
-        with suppress(OSError):
-            # The files are machine code, so in a shared place only a private folder will do.
-            private = Path(tempfile.gettempdir(), f"lanolem-{os.getuid()}")
-            private.mkdir(mode=0o700, exist_ok=True)
-            status = private.lstat()
-            if status.st_uid == os.getuid() and status.st_mode & 0o077 == 0:
-                yield private
+        yield Path(chosen, "lanolem")
+        return
+    yield Path(__file__).parents[1] / "__pycache__"
+    with suppress(RuntimeError):  # There may be no home folder.
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lanolem")
 
 
-def _is_writable(folder: Path) -> bool:
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-    return os.access(folder, os.W_OK)
+def _is_safe(folder: Path) -> bool:
+    try:
+        folder.mkdir(_FOLDER_MODE, parents=True, exist_ok=True)
+        return _is_private(folder.stat())
+    except OSError:
+        return False
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """Whether only this user and root can change it. Windows has no such bits."""
+    if not hasattr(os, "getuid"):
+        return True
+    return status.st_uid in (os.getuid(), 0) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
 def _digest(description: object) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from dysts import flows
 
 from lanolem import InputError, load
 from lanolem.inference.kalman import kalman_smoother
@@ -112,8 +113,10 @@ def test_failures_stay_in_the_tables_and_rank_last(halvorsen):
     assert hidden.draw(runs).axes[1].get_title().endswith("wins: 0 cases")
 
 
-def test_three_dimensional_systems():
-    assert three_dimensional(["HyperBao", "Lorenz", "HenonHeiles"]) == ["Lorenz"]
+def test_the_three_dimensional_systems_are_those_of_dysts():
+    schema = yaml.safe_load((ROOT / "config/schema.yaml").read_text())
+    names = schema["properties"]["systems"]["items"]["enum"]
+    assert three_dimensional(names) == [n for n in names if len(getattr(flows, n)().ic) == 3]
 
 
 def test_main_cycle_at_uneven_times():

@@ -81,6 +81,37 @@ def test_cache_falls_back_on_a_private_folder(run_kernel, tmp_path, monkeypatch)
     assert run_kernel() == (21, True)
 
 
+@pytest.mark.parametrize("mode", [0o775, 0o757, 0o1777])
+def test_no_kernel_comes_from_where_others_can_write(run_kernel, tmp_path, monkeypatch, mode):
+    monkeypatch.setattr(kernel_cache.tempfile, "tempdir", str(tmp_path))
+    run_kernel()
+    folder = tmp_path / "cache" / "lanolem"
+    (file,) = folder.iterdir()
+    file.chmod(mode)
+    assert [run_kernel(), run_kernel()] == [(21, True), (21, False)]
+    folder.chmod(mode)
+    assert [run_kernel(), run_kernel()] == [(21, True), (21, False)]
+
+
+def test_no_kernel_comes_from_another_users_folder(run_kernel, tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache.tempfile, "tempdir", str(tmp_path))
+    run_kernel()
+    if os.getuid() == 0:
+        os.chown(tmp_path / "cache" / "lanolem", 12345, -1)
+    else:
+        monkeypatch.setattr(os, "getuid", lambda: 12345)
+    assert run_kernel() == (21, True)
+
+
+def test_a_generous_umask_does_not_cost_the_cache(run_kernel, tmp_path):
+    usual = os.umask(0)
+    try:
+        assert [run_kernel(), run_kernel()] == [(21, True), (21, False)]
+    finally:
+        os.umask(usual)
+    assert len(list((tmp_path / "cache" / "lanolem").iterdir())) == 1
+
+
 def test_compiling_is_announced_once_and_only_on_request(run_kernel, capsys, monkeypatch):
     monkeypatch.setattr(progress, "_notice", {"always": False, "shown": False})
     run_kernel(factor=1)

@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from lanolem.errors import InputError
+from lanolem.study.jobs.config import read_config
 from lanolem.study.jobs.publish import publish, with_tables, write_published_tables
 from lanolem.study.scoring.runs import KEYS, read_runs, write_runs
 
@@ -57,11 +58,13 @@ def test_a_quoted_table_is_replaced_and_a_missing_one_is_named(tmp_path):
 
 
 def test_publishing_joins_studies_and_refuses_the_same_run_twice(make_runs, tmp_path):
+    config = read_config([])
     runs = make_runs({"ssr": [[1, 2]]}).assign(commit="abc")
     for sampling in ("period", "fixed"):
         write_runs(runs.assign(sampling=sampling), tmp_path / sampling / "runs.csv")
-    publish([tmp_path / "period", tmp_path / "fixed"], tmp_path / "out")
+    publish([tmp_path / "period", tmp_path / "fixed"], tmp_path / "out", config)
     record = json.loads((tmp_path / "out/record.json").read_text())
     assert (record["runs"], record["fitted_at"]) == ({"fixed": 2, "period": 2}, {"ssr": ["abc"]})
+    assert record["config"]["train_points"] == 500
     with pytest.raises(InputError, match="same run"):
-        publish([tmp_path / "period"] * 2, tmp_path / "out")
+        publish([tmp_path / "period"] * 2, tmp_path / "out", config)

@@ -2,22 +2,20 @@
 
 import os
 import re
-import shutil
 import signal
-import sqlite3
-import subprocess
-import sys
 import time
-from contextlib import closing, contextmanager
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from scipy.integrate import solve_ivp
 
-from lanolem.study.jobs.cost import job_costs, stage_costs
+import lanolem
+from lanolem.study.jobs.cost import stage_costs
 from lanolem.study.methods.catalog import METHODS
+from lanolem.study.methods.fits import read_fits
 from lanolem.study.scoring.runs import read_runs
 
 SPRING = {"path": "spring.csv", "inputs": ["force"], "states": 2, "degree": 1, "known": ["x' = v"]}
@@ -33,58 +31,6 @@ TINY = {
 }
 # The cheapest study that has a comparison in it.
 BASELINES = {"methods": ["stlsq", "miosr"], "datasets": {}}
-
-
-class Project:
-    def __init__(self, folder, root):
-        self.folder = folder
-        for part in ("lanolem", "workflow", "config", "profiles", "envs"):
-            shutil.copytree(
-                root / part, folder / part, ignore=shutil.ignore_patterns("__pycache__")
-            )
-        shutil.copy(root / "Snakefile", folder)
-        # Kernels are filed by a hash of their code, so the copy can share the compiled ones.
-        (root / "lanolem/__pycache__").mkdir(exist_ok=True)
-        (folder / "lanolem/__pycache__").symlink_to(root / "lanolem/__pycache__")
-
-    def start(self, *arguments, **changes):
-        (self.folder / "tiny.yaml").write_text(yaml.safe_dump(TINY | changes))
-        command = [sys.executable, "-B", "-m", "snakemake", *arguments]
-        return subprocess.Popen(
-            [*command, "--cores", "2", "--configfile", "tiny.yaml"],
-            cwd=self.folder,
-            env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            process_group=0,
-        )
-
-    def run(self, *arguments, status=0, **changes):
-        process = self.start(*arguments, **changes)
-        output = process.communicate()[0]
-        assert process.returncode == status, output
-        return output
-
-    def planned(self, **changes):
-        """The outputs that a run would write, relative to the results."""
-        lines = re.findall(r"^\s+output: out/(\S+)", self.run("--dry-run", **changes), re.MULTILINE)
-        return {line.removeprefix("cases/") for line in lines}
-
-    def mlflow_runs(self):
-        with closing(sqlite3.connect(self.folder / "results/mlflow/mlflow.db")) as store:
-            return store.execute("select name from runs where lifecycle_stage='active'").fetchall()
-
-    @contextmanager
-    def edited(self, name, old, new):
-        path = self.folder / name
-        text = path.read_text()
-        assert old in text
-        path.write_text(text.replace(old, new))
-        try:
-            yield
-        finally:
-            path.write_text(text)
 
 
 def write_spring(path):
@@ -103,10 +49,10 @@ def write_spring(path):
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory, root):
-    project = Project(tmp_path_factory.mktemp("a study"), root)
+def study(tmp_path_factory, make_project):
+    project = make_project(tmp_path_factory.mktemp("a study"), TINY)
     write_spring(project.folder / "spring.csv")
-    project.run()
+    project.output = project.run()
     return project
 
 
@@ -140,6 +86,33 @@ def test_a_file_goes_through_the_same_rules_with_its_inputs_and_what_is_known(st
     assert "force" in (study.folder / "out/reports/spring/report.html").read_text()
 
 
+def test_runs_are_logged_while_the_fits_go_on_and_the_end_adds_only_the_files(study):
+    finished = re.findall(r"Finished jobid: \d+ \(Rule: (\w+)", study.output)
+    assert finished.count("log_part") == 2
+    n_on_file, n_runs = len(METHODS) - 1, 2 * len(METHODS) - 1
+    assert f"Logged {n_on_file} of {n_runs}" in (study.folder / "out/logs/log_runs.log").read_text()
+
+
+def test_a_run_on_a_file_carries_its_model_and_its_report(study):
+    run_ids = dict(study.mlflow_runs())
+
+    def artifacts(method):
+        return study.folder / "results/mlflow/artifacts" / run_ids[f"{method} spring file"]
+
+    assert lanolem.load(artifacts("lanolem_ode") / "artifacts/model.json").state_names_[0] == "x"
+    assert "force" in (artifacts("lanolem_ode") / "artifacts/report.html").read_text()
+    assert read_fits(artifacts("ssr") / "artifacts/fit.json")["ssr"]["rates"].shape == (2, 4)
+
+
+def test_the_report_has_the_results_and_opens_on_them(study):
+    study.run("--report", "report.zip")
+    with zipfile.ZipFile(study.folder / "report.zip") as archive:
+        names = {Path(name).name for name in archive.namelist()}
+        page = archive.read("report/report.html").decode()
+    assert {"equations.html", "error_by_noise_all.png", "runs.csv"} <= names
+    assert "The median coefficient error" in page
+
+
 def test_a_second_run_does_nothing(study):
     before = study.mlflow_runs()
     assert "Nothing to be done" in study.run()
@@ -149,9 +122,9 @@ def test_a_second_run_does_nothing(study):
 def test_only_what_is_new_or_changed_is_computed(study):
     with (
         study.edited(
-            "lanolem/study/baselines/miosr.py", "max_terms: int = 5", "max_terms: int = 4"
+            "lanolem/study/methods/baselines/miosr.py", "max_terms: int = 5", "max_terms: int = 4"
         ),
-        study.edited("lanolem/study/baselines/ssr.py", '"""\n\n', '"""\n\n# A comment.\n'),
+        study.edited("lanolem/study/methods/baselines/ssr.py", '"""\n\n', '"""\n\n# A comment.\n'),
     ):
         planned = study.planned(seeds=[0, 1], settings={"lanolem": {"degree": 3}})
     old = {path for path in planned if "/" in path and "/0.05/1/" not in path}
@@ -167,18 +140,47 @@ def test_a_change_to_a_plot_refits_nothing(study):
         assert study.planned() == {"figures"}
 
 
+def test_an_edit_to_a_script_makes_its_outputs_stale(study):
+    with (
+        study.edited("workflow/scripts/evaluate.py", "json.dumps(rows)", "json.dumps(rows[1:])"),
+        study.edited("workflow/scripts/fit.py", "n_train=500", "n_train=400"),  # only a warm-up
+    ):
+        assert {path for path in study.planned() if "/" in path} == {
+            f"{case}/scores.json" for case in ("period/Lorenz/0.05/0", "file/spring")
+        }
+
+
+def test_every_rule_goes_stale_with_the_script_that_it_launches(root):
+    text = "".join(path.read_text() for path in (root / "workflow/rules").glob("*.smk"))
+    launched = set(re.findall(r'"launch (\w+)', text))
+    assert len(launched) > 10
+    assert launched == set(re.findall(r'code_of\("(\w+)"', text))
+
+
+def test_a_deleted_store_is_filled_again_and_looking_changes_nothing(study):
+    store, marker = study.folder / "results/mlflow", study.folder / "out/mlflow.logged"
+    hidden = store.rename(store.with_name("elsewhere"))
+    try:
+        output = study.run("--dry-run")
+        assert marker.exists()
+        assert not store.exists()
+    finally:
+        hidden.rename(store)
+    assert re.findall(r"^(\w+) +\d+$", output, re.M)[:4] == ["log_part", "log_runs", "all", "total"]
+
+
 def test_a_mistyped_system_is_named_before_any_job_starts(study):
     output = study.run(systems=["Lorenz", "Rosler"], status=1)
     assert "Did you mean 'Rossler'?" in output
     assert "Building DAG" not in output
 
 
-def test_a_study_outlives_a_kill_and_a_time_out(study, tmp_path, root):
-    project = Project(tmp_path, root)
+def test_a_study_outlives_a_kill_and_a_time_out(study, tmp_path, make_project):
+    project = make_project(tmp_path, TINY)
     changes = BASELINES | {"timeout": 2}
     stuck = '    """Choose the degree and ridge strength by corrected AIC, at'
     forever = f"    while len(times[0]) == 300:\n        pass\n{stuck}"
-    with project.edited("lanolem/study/baselines/stlsq.py", stuck, forever):
+    with project.edited("lanolem/study/methods/baselines/stlsq.py", stuck, forever):
         process = project.start("out/runs.csv", **changes)
         while not list(tmp_path.glob("out/logs/fit/stlsq/**/*.log")):
             assert process.poll() is None, process.communicate()[0]
@@ -192,16 +194,3 @@ def test_a_study_outlives_a_kill_and_a_time_out(study, tmp_path, root):
     unbroken = read_runs(study.folder / "out/runs.csv").set_index(["system", "method"])
     same = ["data_hash", "equations", "coefficient_error", "mse", "mse_filtered"]
     assert miosr[same].tolist() == unbroken.loc[("Lorenz", "miosr"), same].tolist()
-
-
-def test_on_a_compute_node_one_worker_serves_a_whole_group(tmp_path, root, monkeypatch):
-    project = Project(tmp_path, root)
-    (tmp_path / "srun").write_text("#!/bin/sh\nexit 1\n")  # A job step for each job would fail.
-    (tmp_path / "srun").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    jobs = [f"generate:sampling=period,system=Lorenz,noise=0.05,seed={seed}" for seed in range(3)]
-    as_submitted = ["--executor", "slurm-jobstep", "--jobs", "1", "--mode", "remote", "--no-hooks"]
-    project.run("--target-jobs", *jobs, "--allowed-rules", "generate", *as_submitted, **BASELINES)
-    *later, first = sorted(job_costs(tmp_path / "out/logs")["start_up"])
-    assert len(later) == 2
-    assert sum(later) < first / 2

@@ -1,38 +1,33 @@
-"""Log some of the published runs to a real MLflow server that is killed part-way through.
+"""Log some of the published runs to a real MLflow server that is busy, and is killed part-way.
 
-The first attempt has to fail with a clear message, the second has to finish the work, and the third
-has to find nothing to do. The server listens on loopback, with its store in a temporary folder.
+A proxy answers one request in 50 with a 429. One job has to log every run all the same, across the
+server's restart. All listens on loopback, with the store in a temporary folder.
 """
 
+import http.client
+import itertools
+import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
-import time
+import threading
 import urllib.request
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+from checks import EXPERIMENT, HOST, ROOT, check_store, expect, free_port, wait_for
+
+from lanolem.study.jobs.config import read_config
 from lanolem.study.scoring.runs import read_runs, write_runs
-from lanolem.study.tracking.experiment import QUIET_MLFLOW, tracked_runs
+from lanolem.study.tracking.records import tracked_runs
+from lanolem.study.tracking.store import set_defaults
 
-ROOT = Path(__file__).parents[2]
-HOST, EXPERIMENT = "127.0.0.1", "proof"
 N_RUNS, N_BEFORE_KILL = 100, 20
-PATIENCE_SECONDS = 300
-
-
-def wait_for(what: str, condition: Callable[[], object]) -> None:
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while time.monotonic() < deadline:
-        with suppress(OSError):
-            if condition():
-                return
-        time.sleep(0.05)
-    sys.exit(f"Gave up waiting for {what}.")
+ONE_IN = 50
 
 
 @contextmanager
@@ -51,58 +46,74 @@ def server(folder: Path, port: int) -> Iterator[None]:
         process.wait()
 
 
-def start_logging(uri: str, runs: Path) -> subprocess.Popen[str]:
-    """The job of the rule `log_runs`."""
-    launcher = [sys.executable, "-P", str(ROOT / "workflow/scripts/launch.py")]
-    command = [*launcher, "log_runs", uri, EXPERIMENT, str(runs)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+def start_proxy(port: int, refused: list[str]) -> int:
+    """Pass requests on to this port, but refuse and note some. Return the proxy's own port."""
+    numbers = itertools.count(1)
+
+    class Handler(BaseHTTPRequestHandler):
+        def forward(self) -> None:
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            if next(numbers) % ONE_IN == 0:
+                refused.append(self.path)
+                self.send_error(429)
+                return
+            # While the server is down, the client's connection closes without an answer.
+            onward = http.client.HTTPConnection(HOST, port)
+            with suppress(OSError, http.client.HTTPException), closing(onward):
+                onward.request(self.command, self.path, body, dict(self.headers))
+                answer = onward.getresponse()
+                content = answer.read()
+                self.send_response(answer.status)
+                self.end_headers()
+                self.wfile.write(content)
+
+        do_GET = do_POST = do_PUT = forward
+
+        def log_message(self, *_: object) -> None:
+            pass
+
+    proxy = ThreadingHTTPServer((HOST, 0), Handler)
+    threading.Thread(target=proxy.serve_forever, daemon=True).start()
+    return proxy.server_port
 
 
-def expect(job: subprocess.Popen[str], status: int, words: str) -> None:
-    output = job.communicate()[0]
-    said = [line for line in output.splitlines() if words in line]
-    if job.returncode != status or not said or "Traceback" in output:
-        sys.exit(f"Expected status {status} and {words!r}, but got {job.returncode}:\n{output}")
-    print(said[0])
-
-
-def check_store(uri: str, runs: Path) -> None:
-    import mlflow
-
-    mlflow.set_tracking_uri(uri)
-    client = mlflow.MlflowClient(uri)
-    experiment = client.search_experiments(filter_string=f"name = '{EXPERIMENT}'")[0]
-    found = client.search_runs([experiment.experiment_id])
-    wanted = {run.name: run for run in tracked_runs(read_runs(runs))}
-    assert sorted(run.info.run_name for run in found) == sorted(wanted)
-    for run in found:
-        ours = wanted[run.info.run_name]
-        assert run.info.status != "RUNNING"
-        assert (run.data.params, run.data.metrics.keys()) == (ours.params, ours.metrics.keys())
-        for name, text in ours.artifacts.items():
-            assert mlflow.artifacts.load_text(f"{run.info.artifact_uri}/{name}") == text
-    print(f"The server has each of the {len(wanted)} runs once, with its artifacts.")
+@contextmanager
+def logging_job(folder: Path, status: int, words: str, **variables: str) -> Iterator[None]:
+    """Run the job of the rule `log_runs` beside the block, and check how it ends."""
+    config = read_config([]) | {"results": str(folder), "mlflow": {"experiment": EXPERIMENT}}
+    command = [sys.executable, "-P", str(ROOT / "workflow/scripts/launch.py"), "log_runs"]
+    command += [json.dumps(config), str(folder / "runs.csv")]
+    with tempfile.TemporaryFile("w+") as log:
+        job = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | variables)
+        try:
+            yield
+            job.wait()
+        finally:
+            job.kill()
+        log.seek(0)
+        expect(job.returncode, log.read(), status, words)
 
 
 def main(source: str | Path = ROOT / "results/published/runs.csv.gz") -> None:
-    os.environ.update(QUIET_MLFLOW, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false")
-    os.environ["MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR"] = "false"
-    with socket.create_server((HOST, 0)) as probe:
-        port = probe.getsockname()[1]
-    uri = f"http://{HOST}:{port}"
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        runs = folder / "runs.csv"
-        write_runs(read_runs(source).head(N_RUNS), runs)
-        with server(folder, port):
-            job = start_logging(uri, runs)
-            artifacts = folder / "artifacts"
-            wait_for("runs", lambda: len(list(artifacts.rglob("equations.txt"))) >= N_BEFORE_KILL)
-        expect(job, status=1, words="No result is lost")
-        with server(folder, port):
-            expect(start_logging(uri, runs), status=0, words="Logged")
-            expect(start_logging(uri, runs), status=0, words="Logged 0 of")
-            check_store(uri, runs)
+    set_defaults()
+    port, refused = free_port(), list[str]()
+    os.environ["MLFLOW_TRACKING_URI"] = f"http://{HOST}:{start_proxy(port, refused)}"
+    os.environ["MLFLOW_SERVER_ENABLE_JOB_EXECUTION"] = "false"
+    with tempfile.TemporaryDirectory() as name, ExitStack() as servers:
+        folder, runs = Path(name), read_runs(source).head(N_RUNS)
+        write_runs(runs, folder / "runs.csv")
+        with logging_job(folder, 1, "No result is lost", MLFLOW_HTTP_REQUEST_MAX_RETRIES="1"):
+            print("With no server:")
+        servers.enter_context(server(folder, port))
+        with logging_job(folder, 0, f"Logged {N_RUNS} of {N_RUNS}"):
+            wait_for("runs", lambda: len(list(folder.rglob("equations.txt"))) >= N_BEFORE_KILL)
+            servers.close()
+            print(f"The server was killed after {len(list(folder.rglob('equations.txt')))} runs.")
+            servers.enter_context(server(folder, port))
+        print(f"{len(refused)} requests were answered with a 429.")
+        with logging_job(folder, 0, "Logged 0 of"):
+            print("Once more:")
+        check_store(f"http://{HOST}:{port}", tracked_runs(runs, read_config([])))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-# These take seconds, so they run beside Snakemake. So does logging: no compute node needs the store.
+# These take seconds, so they run beside Snakemake.
 localrules:
     collect,
     tables,
     figures,
-    log_runs,
 
 
 rule collect:
@@ -11,30 +10,37 @@ rule collect:
     input:
         expand(f"{RESULTS}/cases/{{case}}/scores.json", case=CASES),
     output:
-        f"{RESULTS}/runs.csv",
+        report(f"{RESULTS}/runs.csv", category="Runs"),
     log:
         f"{LOGS}/collect.log",
     conda:
         ENVIRONMENT
     params:
         methods=json.dumps(config["methods"]),
-        code=lambda wildcards: code_of("scoring.runs.collect_runs", "scoring.runs.write_runs"),
+        code=lambda wildcards: code_of("collect"),
+    message:
+        "Collecting {output}"
     shell:
         "launch collect {params.methods:q} {output:q} {input:q} &> {log:q}"
 
 
 rule tables:
-    """Every table, as CSV, Markdown and LaTeX."""
+    """Every table, as CSV, Markdown, LaTeX and HTML."""
     input:
         rules.collect.output,
     output:
-        directory(f"{RESULTS}/tables"),
+        report(
+            directory(f"{RESULTS}/tables"),
+            patterns=["{table}.html"],
+            category="Tables",
+            labels={"table": "{table}"},
+        ),
     log:
         f"{LOGS}/tables.log",
     conda:
         ENVIRONMENT
     params:
-        code=lambda wildcards: code_of("scoring.tables.write_tables"),
+        code=lambda wildcards: code_of("tables"),
     shell:
         "launch tables {input:q} {output:q} &> {log:q}"
 
@@ -44,33 +50,20 @@ rule figures:
     input:
         rules.collect.output,
     output:
-        directory(f"{RESULTS}/figures"),
+        report(
+            directory(f"{RESULTS}/figures"),
+            patterns=["{figure}.png"],
+            category="Figures",
+            labels={"figure": "{figure}"},
+        ),
     log:
         f"{LOGS}/figures.log",
     conda:
         ENVIRONMENT
     params:
-        code=lambda wildcards: code_of("scoring.figures.write_figures"),
+        code=lambda wildcards: code_of("figures"),
     shell:
         "launch figures {input:q} {output:q} &> {log:q}"
-
-
-rule log_runs:
-    """The one writer to MLflow. If it fails, the next invocation finishes its work."""
-    input:
-        rules.collect.output,
-    output:
-        touch(LOGGED),
-    log:
-        f"{LOGS}/log_runs.log",
-    conda:
-        ENVIRONMENT
-    params:
-        uri=config["mlflow"]["tracking_uri"],
-        experiment=config["mlflow"]["experiment"],
-        code=lambda wildcards: code_of("tracking.experiment.tracked_runs"),
-    shell:
-        "launch log_runs {params.uri:q} {params.experiment:q} {input:q} &> {log:q}"
 
 
 rule report_file:
@@ -79,17 +72,22 @@ rule report_file:
         file_path,
         templates=sorted((ROOT / "lanolem/report/templates").iterdir()),
     output:
-        directory(f"{RESULTS}/reports/{{name}}"),
+        report(
+            directory(f"{RESULTS}/reports/{{name}}"),
+            patterns=["{page}.html"],
+            category="Your files",
+            labels={"file": "{name}"},
+        ),
     log:
         f"{LOGS}/report_file/{{name}}.log",
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=per_attempt(2000),
-        runtime=per_attempt(15),
+        mem_mb=memory,
+        runtime=minutes(usual=15, fits=3),
     params:
         entry=lambda wildcards: json.dumps(config["datasets"][wildcards.name]),
-        method=lambda wildcards: REPORTERS[0],
-        code=lambda wildcards: report_code(),
+        method="ode" if REPORTER == "lanolem_ode" else "em",
+        code=lambda wildcards: code_of("report_file", "lanolem.cli.main", "lanolem.cli.fit"),
     shell:
         "launch report_file {params.entry:q} {params.method} {output:q} &> {log:q}"

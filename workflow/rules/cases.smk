@@ -46,12 +46,14 @@ rule gap_fit:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(3),
+        mem_mb=memory,
+        runtime=minutes(usual=3),
     params:
         options=json.dumps({key: GAP[key] for key in ("start", "length")}),
         timeout=config["timeout"],
         code=lambda wildcards: task_code("gap", wildcards.method),
+    message:
+        "Fitting {output}"
     shell:
         "launch case_fit:gap_{wildcards.method} gap {wildcards.method} {params.options:q} "
         "{params.timeout} {input:q} {output:q} &> {log:q}"
@@ -70,12 +72,14 @@ rule hidden_fit:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(2),
+        mem_mb=memory,
+        runtime=minutes(usual=2),
     params:
         options=lambda wildcards: json.dumps({"hidden": wildcards.hidden}),
         timeout=config["timeout"],
         code=lambda wildcards: task_code("hidden", wildcards.method),
+    message:
+        "Fitting {output}"
     shell:
         "launch case_fit:hidden_{wildcards.method} hidden {wildcards.method} {params.options:q} "
         "{params.timeout} {input:q} {output:q} &> {log:q}"
@@ -87,14 +91,14 @@ rule gap_report:
         case_data(GAP_CASES),
         expand(rules.gap_fit.output, case=GAP_CASES, method=GAP_METHODS),
     output:
-        directory(f"{RESULTS}/gap/report"),
+        case_report("gap"),
     log:
         f"{RESULTS}/gap/logs/report.log",
     conda:
         ENVIRONMENT
     params:
         entry=lambda wildcards: json.dumps(GAP),
-        code=lambda wildcards: code_of("cases.gap.write_report"),
+        code=lambda wildcards: code_of("case_report"),
     shell:
         "launch case_report gap {params.entry:q} {output:q} {input:q} &> {log:q}"
 
@@ -107,14 +111,14 @@ rule hidden_report:
             rules.hidden_fit.output, case=hidden_cases(), hidden=VARIABLES, method=HIDDEN_METHODS
         ),
     output:
-        directory(f"{RESULTS}/hidden/report"),
+        case_report("hidden"),
     log:
         f"{RESULTS}/hidden/logs/report.log",
     conda:
         ENVIRONMENT
     params:
         cases=lambda wildcards: json.dumps(HIDDEN_CASES),
-        code=lambda wildcards: code_of("cases.hidden.write_report"),
+        code=lambda wildcards: code_of("case_report"),
     shell:
         "launch case_report hidden {params.cases:q} {output:q} {input:q} &> {log:q}"
 
@@ -124,17 +128,17 @@ rule real_report:
     input:
         lambda wildcards: trends_file() if wildcards.study == "trends" else [],
     output:
-        directory(f"{RESULTS}/{{study,trends|real_series}}/report"),
+        case_report("{study,trends|real_series}"),
     log:
         f"{RESULTS}/{{study}}/logs/report.log",
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=per_attempt(2000),
-        runtime=per_attempt(10),
+        mem_mb=memory,
+        runtime=minutes(usual=10, fits=3),
     params:
         entry=lambda wildcards: json.dumps(config["cases"][wildcards.study], default=str),
-        code=lambda wildcards: real_series_code(wildcards.study),
+        code=lambda wildcards: code_of("case_real"),
     shell:
         "launch case_real {wildcards.study} {params.entry:q} {output:q} &> {log:q}"
 
@@ -150,11 +154,11 @@ rule log_case:
     conda:
         ENVIRONMENT
     params:
-        uri=config["mlflow"]["tracking_uri"],
-        experiment=lambda wildcards: f"{config['mlflow']['experiment']}-{wildcards.study}",
-        code=lambda wildcards: code_of("cases.outputs.tracked_runs"),
+        settings=tracked_case,
+        store=STORE.text,
+        code=lambda wildcards: code_of("case_log"),
     shell:
-        "launch case_log {params.uri:q} {params.experiment:q} {input:q}/runs.csv &> {log:q}"
+        "launch case_log {params.settings:q} {wildcards.study} {input:q} &> {log:q}"
 
 
 rule publish_case:

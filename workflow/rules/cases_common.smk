@@ -17,7 +17,7 @@ HIDDEN_CASES = [
     for seed in HIDDEN["seeds"]
 ]
 CASE_LOGGED = {
-    study: session.logging_marker(f"{RESULTS}/{study}", config["mlflow"]["tracking_uri"])
+    study: f"{RESULTS}/{study}/mlflow.logged"
     for study in ("gap", "hidden", "trends", "real_series")
 }
 
@@ -43,14 +43,18 @@ def trends_file():
 
 
 def task_code(study, method):
-    return code_of(f"cases.methods.{study}_{method}", f"cases.tasks.{study}_task")
+    return code_of("case_fit", f"lanolem.study.cases.methods.{study}_{method}")
 
 
-@cache
-def real_series_code(study):
-    method = config["cases"][study]["method"]
-    estimator = "lanolem.em.LaNoLem" if method == "lanolem" else "lanolem.ode.LaNoLemODE"
-    reader = "read_trends" if study == "trends" else "read_sunspots"
-    return fingerprint(
-        estimator, *(f"lanolem.study.cases.real.{name}" for name in (reader, "write_report"))
+def case_report(study):
+    """A case study's folder, with its figure marked for Snakemake's report."""
+    return report(
+        directory(f"{RESULTS}/{study}/report"), patterns=["{figure}.png"], category="Case studies"
     )
+
+
+def tracked_case(wildcards):
+    """What the job that logs a case study needs of the config."""
+    settings = {key: config[key] for key in ("results", "mlflow", "timeout", *SIZE_KEYS)}
+    entry = {wildcards.study: config["cases"][wildcards.study]}
+    return json.dumps(settings | {"cases": entry}, sort_keys=True, default=str)

@@ -12,11 +12,19 @@ ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT))
 
 from lanolem.errors import InputError
-from lanolem.study.jobs import scheduling
-from lanolem.study.tracking import session
-from lanolem.study.methods.catalog import FILE, METHODS, ORACLE
+from lanolem.study.jobs import invocation, scheduling
 from lanolem.study.jobs.config import check_config
+from lanolem.study.jobs.failures import failure_summary
 from lanolem.study.jobs.fingerprint import fingerprint
+from lanolem.study.jobs.resources import Workload
+from lanolem.study.methods.catalog import FILE, METHODS, ORACLE, SHAPING_KEYS, SIZE_KEYS
+from lanolem.study.tracking.identity import study_in
+
+# Under --directory, that folder may have a config of its own.
+if Path("config/config.yaml").exists() and not ROOT.samefile("."):
+
+    configfile: "config/config.yaml"
+
 
 try:
     check_config(config, ROOT / "config/schema.yaml")
@@ -29,9 +37,9 @@ ENVIRONMENT = str(ROOT / "envs/lanolem.yaml")
 USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 PYTHON = "python" if USES_CONDA else sys.executable
 # Defines `launch SCRIPT[:VARIANT] ARGUMENT...`, which every rule's command calls.
-SHELL_SET_UP = session.prepare_jobs(ROOT, PYTHON, config["warm_workers"])
+SHELL_SET_UP = invocation.prepare_jobs(ROOT, PYTHON, config["warm_workers"])
 shell.prefix(SHELL_SET_UP.replace("{", "{{").replace("}", "}}"))
-scheduling.calm_scheduler()
+STORE = invocation.hand_over_store(config, workflow)
 
 # A case is the folder of one data set: SAMPLING/SYSTEM/NOISE/SEED, or file/NAME.
 GENERATED = expand(
@@ -51,13 +59,11 @@ MODEL_KEYS = {
     "known": "known",
 }
 # A file's report comes from the recommended estimator, if the study has it.
-REPORTERS = [
-    option
-    for fitter, option in {"lanolem_ode": "ode", "lanolem": "em"}.items()
-    if fitter in FITTERS
-]
-REPORTS = [f"{RESULTS}/reports/{name}" for name in config["datasets"] if REPORTERS]
-LOGGED = session.logging_marker(RESULTS, config["mlflow"]["tracking_uri"])
+REPORTER = next((name for name in ("lanolem_ode", "lanolem") if name in FITTERS), "")
+REPORTS = [f"{RESULTS}/reports/{name}" for name in config["datasets"] if REPORTER]
+# What the logging jobs need of the config.
+TRACKED_KEYS = ("results", "mlflow", "methods", *SHAPING_KEYS)
+TRACKED = json.dumps({key: config[key] for key in TRACKED_KEYS}, sort_keys=True)
 
 
 wildcard_constraints:
@@ -68,29 +74,57 @@ wildcard_constraints:
 
 
 onstart:
-    session.lock_results(RESULTS)
+    try:
+        invocation.lock_results(RESULTS)
+        study_in(RESULTS)
+    except InputError as error:
+        raise WorkflowError(str(error)) from None
+    STORE.keep()
+    scheduling.size_local_scheduler(workflow)
 
 
 onsuccess:
-    session.record_scheduler_cost(LOGS)
+    invocation.record_scheduler_cost(LOGS)
 
 
 onerror:
-    session.record_scheduler_cost(LOGS)
+    invocation.record_scheduler_cost(LOGS)
+    if summary := failure_summary(log):
+        logger.error(summary)
 
 
 @cache
-def code_of(*entries, without=()):
-    """A parameter that changes when the code that these functions reach changes.
+def code_of(script, *entries, without=()):
+    """A parameter that changes with a job's script, and with all the code that it reaches.
 
-    Snakemake itself notices no change in an imported module.
+    Snakemake itself notices no change in either. `entries` are what the script looks up by name.
     """
-    return fingerprint(*(f"lanolem.study.{entry}" for entry in entries), without=without)
+    return fingerprint(f"workflow.scripts.{script}.main", *entries, without=without)
 
 
-def per_attempt(amount):
-    """A resource that doubles with each retry."""
-    return lambda wildcards, attempt: amount * 2 ** (attempt - 1)
+@cache
+def workload(file_name):
+    """The size of a user's file, or of a generated data set for None."""
+    if file_name is None:
+        return Workload(config["train_points"] + config["test_points"], foreseeable=True)
+    return Workload.of_file(Path(config["datasets"][file_name]["path"]).stat().st_size)
+
+
+def workload_of(wildcards):
+    case = wildcards.get("case", "")
+    name = case.removeprefix(f"{FILE}/") if case.startswith(f"{FILE}/") else None
+    return workload(wildcards.get("name", name))
+
+
+def memory(wildcards, attempt):
+    return workload_of(wildcards).megabytes(attempt)
+
+
+def minutes(usual=1, fits=1):
+    """The time of a job that takes up to `usual` minutes in the full study, for so many fits."""
+    return lambda wildcards, attempt: workload_of(wildcards).minutes(
+        attempt, fits * config["timeout"], usual
+    )
 
 
 def case_key(case):
@@ -113,7 +147,7 @@ def file_entry(case):
 
 
 def data_recipe(wildcards):
-    sizes = {key: config[key] for key in ("train_points", "test_points")}
+    sizes = {key: config[key] for key in SIZE_KEYS}
     return json.dumps(case_key("/".join(wildcards)) | sizes)
 
 
@@ -141,17 +175,10 @@ def fit_settings(wildcards):
     return json.dumps(shared | own, sort_keys=True)
 
 
-def fit_code(fitter):
-    truth = ["methods.fitters.true_structure"] if fitter == ORACLE else []
+def fit_code(wildcards):
+    fitter = f"lanolem.study.methods.fitters.{wildcards.fitter}"
     # An estimator ends its fit by finding where a forecast would begin. No metric uses that.
-    return code_of(f"methods.fitters.{fitter}", *truth, without=("last_state",))
-
-
-@cache
-def report_code():
-    return fingerprint(
-        "lanolem.cli.main", "lanolem.cli.fit", "lanolem.study.data.files.command_options"
-    )
+    return code_of("fit", fitter, without=("last_state",))
 
 
 def fit_files(case):

@@ -9,11 +9,13 @@ rule generate:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(1),
+        mem_mb=memory,
+        runtime=minutes(),
     params:
         recipe=data_recipe,
-        code=lambda wildcards: code_of("data.generate.generate"),
+        code=lambda wildcards: code_of("generate"),
+    message:
+        "Generating {output}"
     shell:
         "launch generate:data {params.recipe:q} {output:q} &> {log:q}"
 
@@ -29,10 +31,10 @@ rule read_file:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=per_attempt(2000),
-        runtime=per_attempt(5),
+        mem_mb=memory,
+        runtime=minutes(),
     params:
         options=reading_options,
-        code=lambda wildcards: code_of("data.files.read_file"),
+        code=lambda wildcards: code_of("read_file"),
     shell:
         "launch read_file {params.options:q} {output:q} &> {log:q}"

@@ -11,11 +11,14 @@ rule evaluate:
         "evaluate"
     conda:
         ENVIRONMENT
+    priority: 2
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(1),
+        mem_mb=memory,
+        runtime=minutes(),
     params:
         key=lambda wildcards: json.dumps(case_key(wildcards.case)),
-        code=lambda wildcards: code_of("scoring.evaluation.evaluate_fits"),
+        code=lambda wildcards: code_of("evaluate"),
+    message:
+        "Scoring into {output}"
     shell:
         "launch evaluate:scores {params.key:q} {output:q} {input:q} &> {log:q}"

@@ -10,14 +10,17 @@ rule fit:
         lambda wildcards: f"fit_{wildcards.fitter}"  # one warm worker serves a whole submission
     conda:
         ENVIRONMENT
+    priority: 1  # Each stage goes before the last, so that data sets finish one after another.
     threads: 1
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(1),
+        mem_mb=memory,
+        runtime=minutes(),
     params:
         settings=fit_settings,
         timeout=config["timeout"],
-        code=lambda wildcards: fit_code(wildcards.fitter),
+        code=fit_code,
+    message:
+        "Fitting {output}"
     shell:
         "launch fit:{wildcards.fitter} {wildcards.fitter} {params.settings:q} "
         "{params.timeout} {threads} {input:q} {output:q} &> {log:q}"

@@ -1,10 +1,30 @@
-"""Log a table of runs to MLflow."""
+"""Log runs to MLflow: one data set's while the fits go on, or whatever the parts have left."""
 
-from lanolem.study.scoring.runs import read_runs
-from lanolem.study.tracking.experiment import sync, tracked_runs
+import json
+
+from lanolem.study.jobs.log_jobs import destination_of, log_part
+from lanolem.study.scoring.runs import collect_runs, read_runs
+from lanolem.study.tracking.address import is_database, tracking_uri
+from lanolem.study.tracking.experiment import sync
+from lanolem.study.tracking.records import tracked_runs, with_files
+from lanolem.study.tracking.store import closing_connections, open_client
 
 
-def main(uri: str, experiment: str, runs: str) -> None:
-    table = read_runs(runs)
-    new = sync(uri, experiment, list(tracked_runs(table)))
-    print(f"Logged {new:,} of {len(table):,} runs to {experiment}; it had the others already.")
+def warm_up(_: str) -> None:
+    with closing_connections():
+        client = open_client(uri := tracking_uri())
+        if is_database(uri):
+            client.search_runs(["0"], max_results=1)
+
+
+def main(settings: str, source: str, reporter: str = "") -> None:
+    config = json.loads(settings)
+    if source.endswith(".json"):
+        part = collect_runs([source], config["methods"])
+        print(log_part(config, list(tracked_runs(part, config))))
+        return
+    runs = tracked_runs(read_runs(source), config)
+    whole = [with_files(run, config["results"], reporter) for run in runs]
+    destination = destination_of(config)
+    new = sync(destination, whole)
+    print(f"Logged {new:,} of {len(whole):,} runs; {destination.experiment} had the others.")

@@ -5,4 +5,4 @@ from lanolem.study.scoring.tables import write_tables
 
 
 def main(runs: str, folder: str) -> None:
-    write_tables(read_runs(runs), folder)
+    write_tables(read_runs(runs), folder, with_html=True)

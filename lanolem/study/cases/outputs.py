@@ -1,7 +1,8 @@
 """What every case study writes: its runs, its figure, and the same runs for MLflow."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lanolem.common.atomic import atomic_path
-from lanolem.study.tracking.experiment import TrackedRun
+from lanolem.study.methods.catalog import SIZE_KEYS
+from lanolem.study.tracking.records import TrackedRun, filled_rows, from_row, prefixed
 
-_KEYS = ("system", "noise", "seed", "hidden", "method")
+_DATA_KEYS = ("system", "noise", "seed")
+_KEYS = (*_DATA_KEYS, "hidden", "method")
 _METRICS = ("error", "mdl", "n_terms", "cycle", "fit_seconds")
-_TAGS = ("status", "reason", "data_hash", "commit")
-_ARTIFACTS = ("equations", "warnings")
 _DOTS_PER_INCH = 120
 
 
@@ -25,16 +26,17 @@ def write_figure(figure: Figure, folder: Path) -> None:
             figure.savefig(temporary, dpi=_DOTS_PER_INCH, metadata={stamp: None})
 
 
-def tracked_runs(path: str | Path) -> Iterator[TrackedRun]:
-    """The rows of a case study's runs.csv, as MLflow will show them."""
-    for record in pd.read_csv(path, dtype=str, keep_default_na=False).to_dict("records"):
-        row: dict[Any, str] = {key: value for key, value in record.items() if value}
+def case_runs(folder: str | Path, study: str, config: Mapping[str, Any]) -> Iterator[TrackedRun]:
+    """The runs in a case study's report, as MLflow will show them."""
+    entry = config["cases"][study]
+    shaping = prefixed(study, {key: value for key, value in entry.items() if key != "seeds"})
+    if "seeds" in entry:  # It generates its data.
+        shaping |= {key: config[key] for key in (*SIZE_KEYS, "timeout")}
+    model = Path(folder, "model.json")
+    files = {model.name: model.read_text(encoding="utf-8")} if model.exists() else {}
+    for row in filled_rows(pd.read_csv(Path(folder, "runs.csv"), dtype=str, keep_default_na=False)):
         keys = {key: row[key] for key in _KEYS if key in row}
-        yield TrackedRun(
-            name="/".join(keys.values()),
-            params={key: str(value) for key, value in json.loads(row["settings"]).items()} | keys,
-            metrics={key: float(row[key]) for key in _METRICS if key in row},
-            tags={key: row[key] for key in _TAGS if key in row},
-            artifacts={f"{key}.txt": row[key] + "\n" for key in _ARTIFACTS if key in row},
-            failed=row["status"] != "ok",
-        )
+        data_name = " ".join(row[key] for key in _DATA_KEYS if key in row)
+        params = json.loads(row["settings"]) | shaping | keys
+        run = from_row(row, "/".join(keys.values()), data_name, params, _METRICS, entry.get("path"))
+        yield replace(run, artifacts=run.artifacts | files)

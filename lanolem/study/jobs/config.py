@@ -13,6 +13,33 @@ import jsonschema
 import yaml
 
 from lanolem.errors import InputError
+from lanolem.study.tracking.address import without_password
+
+FOLDER = Path(__file__).parents[3] / "config"
+
+
+def read_config(paths: Iterable[str | Path]) -> dict[str, Any]:
+    """The default config with these files on top, as Snakemake would merge them, and checked."""
+    config: dict[str, Any] = {}
+    for path in [FOLDER / "config.yaml", *paths]:
+        try:
+            changes = yaml.safe_load(Path(path).read_text(encoding="utf-8"))
+        except OSError as error:
+            raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
+        except yaml.YAMLError as error:
+            line = getattr(getattr(error, "problem_mark", None), "line", 0) + 1
+            raise InputError(f"The config {path} is not valid YAML at line {line}.") from None
+        if not isinstance(changes, dict):
+            raise InputError(f"The config {path} must be a mapping of keys to values.")
+        config = _merged(config, changes)
+    check_config(config, FOLDER / "schema.yaml")
+    return config
+
+
+def _merged(old: Any, new: Any) -> Any:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    return old | {key: _merged(old.get(key), value) for key, value in new.items()}
 
 
 def check_config(config: dict[str, Any], schema_path: str | Path) -> None:
@@ -28,7 +55,7 @@ def check_config(config: dict[str, Any], schema_path: str | Path) -> None:
     problems = [problem for error in validator.iter_errors(config) for problem in _describe(error)]
     problems = problems or list(_contradictions(config))
     if problems:
-        listed = "".join(f"\n  {problem}" for problem in sorted(problems))
+        listed = "".join(f"\n  {without_password(problem)}" for problem in sorted(problems))
         raise InputError(f"The config has mistakes (config/README.md lists the keys):{listed}")
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from lanolem.study.jobs.worker import COST_MARK
+from lanolem.study.jobs.failures import COST_MARK
+from lanolem.study.jobs.invocation import SCHEDULER_LOG
 from lanolem.study.scoring.formats import ResultTable, number
-from lanolem.study.tracking.session import SCHEDULER_LOG
 
 SCHEDULER = "Snakemake"
 
@@ -47,7 +47,7 @@ def stage_costs(log_folders: Iterable[str | Path]) -> pd.DataFrame:
 
 
 def _in_order(stages: pd.Index) -> pd.Index:
-    order = ["generate", "fit", "evaluate", "aggregate"]
+    order = ["generate", "fit", "evaluate", "log_part", "aggregate"]
     return stages.map(lambda s: f"{order.index(w) if (w := s.split()[0]) in order else 9}{s}")
 
 

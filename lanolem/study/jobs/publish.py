@@ -5,9 +5,10 @@ import os
 import platform
 import re
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from llvmlite.binding import get_host_cpu_name
@@ -15,13 +16,13 @@ from llvmlite.binding import get_host_cpu_name
 from lanolem.common.atomic import atomic_path
 from lanolem.errors import InputError
 from lanolem.study.jobs.cost import cost_table, stage_costs
-from lanolem.study.methods.catalog import FILE
+from lanolem.study.jobs.invocation import current_commit
+from lanolem.study.methods.catalog import FILE, SHAPING_KEYS
 from lanolem.study.scoring.figures import write_figures
 from lanolem.study.scoring.formats import write_table
 from lanolem.study.scoring.paper import paper_tables
 from lanolem.study.scoring.runs import KEYS, in_order, read_runs, write_runs
 from lanolem.study.scoring.tables import headline, write_tables
-from lanolem.study.tracking.session import current_commit
 
 FORMAT = 1
 RUNS, RECORD = "runs.csv.gz", "record.json"
@@ -30,8 +31,8 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "dysts", "pysindy", "snakemak
 _QUOTE = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end table -->)", re.DOTALL)
 
 
-def publish(studies: Sequence[str | Path], folder: str | Path) -> None:
-    """Join the runs of these results folders. The first is the one whose cost is recorded."""
+def publish(studies: Sequence[str | Path], folder: str | Path, config: Mapping[str, Any]) -> None:
+    """Join the runs of results folders that share a config. The first one's cost is recorded."""
     for study in studies:
         if not Path(study, "runs.csv").exists():
             raise InputError(f"{study} has no runs.csv. Run that study first.")
@@ -45,6 +46,7 @@ def publish(studies: Sequence[str | Path], folder: str | Path) -> None:
         "commit": current_commit(Path(__file__).parent),
         "fitted_at": runs.groupby("method")["commit"].agg(lambda c: sorted(set(c))).to_dict(),
         "runs": runs.groupby("sampling").size().to_dict(),
+        "config": {key: config[key] for key in SHAPING_KEYS},
         "versions": {"python": platform.python_version()}
         | {library: metadata.version(library) for library in _LIBRARIES},
         "hardware": _hardware(),

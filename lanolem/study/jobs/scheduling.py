@@ -1,37 +1,49 @@
-"""Two adjustments to Snakemake 9, without which short jobs cost far more than their work."""
+"""Two adjustments that make short jobs cheap, on the versions that they were tested with.
 
+They change no result. With any other version or executor, Snakemake runs as it comes.
+"""
+
+import sys
+from importlib import metadata
 from typing import Any
 
-from snakemake.scheduling.job_scheduler import JobScheduler
+TESTED = {"snakemake": "9.27", "snakemake-executor-plugin-slurm-jobstep": "0.6"}
+_DEFAULT_LIMIT = (100, 1)  # Snakemake's own: jobs, and the seconds in which they may start
+# Ready jobs that a scheduling step looks at. Each costs time, and a study has thousands.
+_FEWEST_CANDIDATES = 32
 
 
-def calm_scheduler() -> None:
-    """Have Snakemake set a timer only when its limit on jobs per second is holding jobs back.
-
-    Version 9.27 sets one after every pass of its scheduler, and each timer causes another pass. So
-    every finished job adds a pass a second for good, which soon fills a core. No option stops it.
-    """
-    if (set_timer := getattr(JobScheduler, "_schedule_reevalutation", None)) is None:
+def size_local_scheduler(workflow: Any) -> None:
+    """Choose two scheduling settings that no profile can, unless the user has. For `onstart`."""
+    if not (_is_tested("snakemake") and workflow.local_exec):
         return
-
-    def set_timer_if_held_back(scheduler: JobScheduler, delay: int) -> None:
-        limiter = scheduler.job_rate_limiter
-        if limiter is None or limiter.get_free_jobs() == 0:
-            set_timer(scheduler, delay)
-
-    JobScheduler._schedule_reevalutation = set_timer_if_held_back
+    scheduler = workflow.scheduler
+    # With fewer candidates than cores, a step would leave cores idle.
+    scheduler.subsample = scheduler.subsample or max(_FEWEST_CANDIDATES, workflow.cores)
+    # Under any limit on starts, each step sets a timer that causes another step. So every finished
+    # job adds a step a second for good, which soon fills a core.
+    limiter = scheduler.job_rate_limiter
+    if limiter and (limiter.max_jobs, limiter.timespan) == _DEFAULT_LIMIT:
+        scheduler.job_rate_limiter = None
 
 
 def run_groups_in_place(workflow: Any) -> None:
-    """On a compute node, run a group's jobs from the one Snakemake that the submission started.
+    """On a Slurm node, run a group's jobs from the one Snakemake that the submission started.
 
-    The Slurm executor would start another Snakemake under `srun` for each, with a worker of its
-    own, at about 8 s a job. Call this after the last rule.
+    The executor would start another Snakemake under `srun` for each, with a worker of its own, at
+    about 8 s a job. Call this after the last rule.
     """
-    if not workflow.remote_exec:
+    if not (workflow.remote_exec and "slurm-jobstep" in sys.argv and all(map(_is_tested, TESTED))):
         return
     for rule in workflow.rules:
         rule.group = None
         workflow.localrules(rule.name)
     # With a limit on submissions, Snakemake would ignore the number of cores that this one has.
     workflow.register_resource("_nodes", None)
+
+
+def _is_tested(package: str) -> bool:
+    try:
+        return metadata.version(package).startswith(f"{TESTED[package]}.")
+    except metadata.PackageNotFoundError:
+        return False

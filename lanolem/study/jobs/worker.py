@@ -24,9 +24,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from lanolem.errors import InputError
+from lanolem.study.jobs.failures import COST_MARK
 from lanolem.study.methods.isolation import time_limit
 
-COST_MARK = "cost: "  # begins the last line of each job's log
 _POLL_SECONDS = 0.5  # how soon a worker notices that Snakemake is gone
 _WARM_UP_SECONDS = 45  # ten times the longest, compiling aside; past it each job runs alone
 _WHOLE_JOB = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)

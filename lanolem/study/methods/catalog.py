@@ -46,6 +46,10 @@ ERRORS = {
 # The value of the `sampling` column for a user's own file, whose name is then the `system`.
 FILE = "file"
 
+# The keys of the config that shape a run, beside those that the table of runs has as columns.
+SIZE_KEYS = ("train_points", "test_points")
+SHAPING_KEYS = (*SIZE_KEYS, "timeout", "settings", "datasets")
+
 
 def comparisons_among(present: Iterable[str]) -> dict[str, list[str]]:
     """Each comparison that has at least two of these methods, cut down to them."""

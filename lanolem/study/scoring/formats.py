@@ -1,6 +1,8 @@
-"""Write a table as CSV for programs, and as Markdown and LaTeX for readers."""
+"""Write a table as CSV for programs, and as Markdown, LaTeX and HTML for readers."""
 
+import html
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,12 +78,36 @@ def to_latex(table: ResultTable) -> str:
     return "\n".join(lines)
 
 
-def write_table(table: ResultTable, stem: str | Path) -> None:
-    """Write STEM.csv, STEM.md and STEM.tex."""
+def to_html(table: ResultTable) -> str:
+    """A table that carries its own style, so that it can stand alone or inside a page."""
+    cells = table.cells.map(html.escape)
+    cells = cells.mask(_bold(table), "<b>" + cells + "</b>")
+
+    def row(tag: str, texts: Sequence[str]) -> str:
+        sides = ("left" if left else "right" for left in _is_label(table))
+        joined = "".join(
+            f'<{tag} style="padding:2px 8px;text-align:{side}">{text}</{tag}>'
+            for side, text in zip(sides, texts, strict=True)
+        )
+        return f'<tr style="border-bottom:1px solid #ccc">{joined}</tr>'
+
+    lines = [
+        '<table style="border-collapse:collapse;font:14px sans-serif">',
+        f'<caption style="text-align:left;padding:8px">{html.escape(table.caption)}</caption>',
+        row("th", [html.escape(name) for name in cells.columns]),
+        *(row("td", texts) for texts in cells.to_numpy().tolist()),
+        "</table>\n",
+    ]
+    return "\n".join(lines).encode("ascii", "xmlcharrefreplace").decode()
+
+
+def write_table(table: ResultTable, stem: str | Path, with_html: bool = False) -> None:
+    """Write STEM.csv, STEM.md and STEM.tex, and STEM.html on request."""
     texts = {
         "csv": table.data.to_csv(index=False, float_format="%.6g", lineterminator="\n"),
         "md": to_markdown(table),
         "tex": to_latex(table),
+        **({"html": to_html(table)} if with_html else {}),
     }
     for suffix, text in texts.items():
         with atomic_path(f"{stem}.{suffix}") as temporary:

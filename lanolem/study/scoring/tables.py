@@ -14,10 +14,10 @@ RECOMMENDED = "lanolem_ode"
 LABELS = {name: method.label for name, method in METHODS.items()}
 
 
-def write_tables(runs: pd.DataFrame, folder: str | Path) -> None:
+def write_tables(runs: pd.DataFrame, folder: str | Path, with_html: bool = False) -> None:
     """Write every table that these runs allow, in each format."""
     for name, table in all_tables(runs):
-        write_table(table, Path(folder, name))
+        write_table(table, Path(folder, name), with_html)
 
 
 def all_tables(runs: pd.DataFrame) -> Iterator[tuple[str, ResultTable]]:

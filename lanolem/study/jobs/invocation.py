@@ -1,23 +1,24 @@
 """What one invocation of Snakemake sets up for its jobs."""
 
 import atexit
-import fcntl
 import json
 import os
 import resource
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from lanolem.errors import InputError
+from lanolem.study.tracking import address
+from lanolem.study.tracking.locks import locked
 
 SCHEDULER_LOG = "scheduler.jsonl"
-SQLITE = "sqlite:///"
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _STARTED = time.monotonic()
 _HELD = ExitStack()
@@ -47,20 +48,6 @@ def current_commit(root: str | Path) -> str:
         return "unknown"
 
 
-@contextmanager
-def locked(path: Path, wait: bool = True) -> Iterator[None]:
-    """Hold a lock that a kill releases. Without `wait`, raise BlockingIOError if another has it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-        except BlockingIOError:
-            raise
-        except OSError:
-            pass  # Some shared file systems have no locks.
-        yield
-
-
 def lock_results(folder: str | Path) -> None:
     """Keep a second invocation out of the folder for as long as this one lives."""
     try:
@@ -69,12 +56,14 @@ def lock_results(folder: str | Path) -> None:
         raise InputError(f"Another Snakemake is writing to {folder}. Wait for it.") from None
 
 
-def logging_marker(results: str, uri: str) -> str:
-    """The file that says that the runs are logged. It goes if its SQLite store has been deleted."""
-    marker = Path(results, "mlflow.logged")
-    if uri.startswith(SQLITE) and not Path(uri.removeprefix(SQLITE)).exists():
-        marker.unlink(missing_ok=True)
-    return f"{results}/{marker.name}"
+def hand_over_store(config: dict[str, Any], workflow: Any) -> address.StoreMark:
+    """Put the store's address into the jobs' environment, and its password nowhere else."""
+    uri = address.tracking_uri(config["mlflow"].pop("tracking_uri", None))
+    os.environ[address.VARIABLE] = uri
+    # Snakemake logs its command line, and repeats --config in each submission's.
+    for arguments in (sys.argv, workflow.config_settings.config_args or []):
+        arguments[:] = map(address.without_password, arguments)
+    return address.StoreMark(uri)
 
 
 def record_scheduler_cost(logs: str | Path) -> None:

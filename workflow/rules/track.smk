@@ -1,0 +1,47 @@
+# No compute node needs the store: all logging runs beside Snakemake.
+localrules:
+    log_part,
+    log_runs,
+
+
+rule log_part:
+    """Log one data set's runs as soon as they are scored. A store that fails stops nothing."""
+    input:
+        rules.evaluate.output,
+    output:
+        touch(f"{RESULTS}/cases/{{case}}/mlflow.offered"),
+    log:
+        f"{LOGS}/log_part/{{case}}.log",
+    conda:
+        ENVIRONMENT
+    priority: 3
+    params:
+        settings=TRACKED,
+        store=STORE.text,
+    message:
+        "Logging {input}"
+    shell:
+        "launch log_runs:store {params.settings:q} {input:q} &> {log:q}"
+
+
+rule log_runs:
+    """Log what the parts have left. If that fails, the next invocation finishes it."""
+    input:
+        table=rules.collect.output,
+        parts=expand(rules.log_part.output, case=CASES),
+        reports=REPORTS,
+    output:
+        touch(f"{RESULTS}/mlflow.logged"),
+    log:
+        f"{LOGS}/log_runs.log",
+    conda:
+        ENVIRONMENT
+    params:
+        settings=TRACKED,
+        store=STORE.text,
+        reporter=REPORTER,
+        code=lambda wildcards: code_of("log_runs"),
+    message:
+        "Checking that MLflow has every run of {input.table}"
+    shell:
+        "launch log_runs:store {params.settings:q} {input.table:q} {params.reporter} &> {log:q}"
