@@ -102,7 +102,7 @@ def test_a_fit_on_a_file_asks_for_its_whole_time_limit(project):
     changes = {"datasets": {"big": {"path": "big.csv"}}, "timeout": 600}
     with project.edited("workflow/rules/fit.smk", '    message:\n        "Fitting {output}"\n', ""):
         output = project.run("fits", "--dry-run", **changes)
-    asked = re.findall(r"wildcards: case=(\w+).*\n.*runtime=(\d+).*mem_mb=(\d+)", output)
+    asked = re.findall(r"wildcards: case=(\w+).*\n.*\n.*runtime=(\d+).*mem_mb=(\d+)", output)
     assert sorted(asked) == [("file", "12", "2000"), ("period", "1", "1003")]
 
 

@@ -123,6 +123,10 @@ grep -qx CANCELLED <<<"$states" || {
     echo "Job $cancelled ended before it could be cancelled. Run the proof again." >&2
     exit 1
 }
+grep "^Logged 0 of" "$out/slurm/logs/log_runs.log" || {
+    echo "The parts left runs for the end: see $out/slurm/logs/log_part." >&2
+    exit 1
+}
 study local --cores 2 "$@"
 diff --recursive "$out/local/tables" "$out/slurm/tables"
 python - "$out" <<'PYTHON'
