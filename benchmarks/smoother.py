@@ -8,9 +8,10 @@ import numpy as np
 
 from benchmarks.timing import Rows, lorenz, seconds
 from lanolem.common.arrays import Floats
+from lanolem.data.series import as_series
 from lanolem.formulas.polynomial import monomial_powers
 from lanolem.inference import kalman
-from lanolem.model.state_space import Model
+from lanolem.model.state_space import Model, polynomial_model
 
 _LENGTHS = (500, 5_000)
 _NOISE, _ROUNDS, _CALLS = 0.05, 30, 5
@@ -24,7 +25,7 @@ def _lorenz_map(values: Floats, step: float) -> Model:
     rates[0, [1, 2]], rates[1, [1, 2, 6]], rates[2, [3, 5]] = (-10, 10), (28, -1, -1), (-8 / 3, 1)
     identity, prior = np.eye(3), (values.mean(axis=0), np.cov(values.T))
     covariances = (0.01 / step * identity, identity)
-    return Model(
+    return polynomial_model(
         "map", monomial_powers(3, 2), rates, step, identity, np.zeros(3), *covariances, *prior
     )
 
@@ -62,7 +63,7 @@ def measure() -> Rows:
     for n_rows in _LENGTHS:
         values, step = lorenz(3, n_rows, _NOISE)
         model = _lorenz_map(values, step)
-        data = kalman.Rows(values, np.r_[np.nan, np.full(n_rows - 1, step)], np.empty((n_rows, 0)))
+        data = model.rows(as_series(values, step))
         ours = partial(kalman.kalman_smoother, model.space, data)
         peer = _dynamax_smoother(model, values)
         np.testing.assert_allclose(ours().means, peer().smoothed_means, atol=_AGREEMENT)

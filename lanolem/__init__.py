@@ -29,7 +29,7 @@ __all__ = [
 
 # These load on first use, so that `import lanolem` waits for neither numba nor pandas.
 _HOMES = {
-    "Estimate": "lanolem.model.state_space",
+    "Estimate": "lanolem.model.estimate",
     "LaNoLem": "lanolem.em",
     "LaNoLemODE": "lanolem.ode",
     "load": "lanolem.io.model_file",

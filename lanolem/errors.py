@@ -15,3 +15,7 @@ class FitWarning(UserWarning):
 
 class NotFittedError(ValueError, AttributeError):
     """An estimator was used before `fit`. It has the same bases as scikit-learn's."""
+
+
+class NotPolynomialError(InputError, AttributeError):
+    """`powers_` was asked of a model that has none, so `hasattr` tells the two kinds apart."""

@@ -10,13 +10,16 @@ import pandas as pd
 import lanolem
 from lanolem.cli.options import MODEL_OPTIONS
 from lanolem.cli.output import check_folder, check_target, plain_warnings, say, warn
+from lanolem.cli.showing import model_lines
 from lanolem.common.atomic import atomic_path
 from lanolem.common.progress import is_quiet
 from lanolem.common.wording import joined
 from lanolem.errors import FitError, InputError
+from lanolem.formulas.declarations import statement_texts
 from lanolem.io.dataset import Dataset, load_dataset
 from lanolem.io.formats.sources import source_name
 from lanolem.io.options import free_name
+from lanolem.io.statements import with_files_read
 from lanolem.io.times.timeline import tidy_times
 from lanolem.io.writing import assemble, write_table
 from lanolem.model.estimator import Estimator
@@ -63,6 +66,8 @@ def fit_files(
         for option in ("max_terms", "known"):
             if settings[option]:
                 raise InputError(f"--{option.replace('_', '-')} works only with --method ode.")
+    settings["known"] = with_files_read(settings["known"])
+    statement_texts(settings["known"])  # an oversized list is refused before the file is read
     data = load_dataset(files, **options)
     say(f"Read {joined([source_name(file) for file in files])}")
     for heading, phrase in data.account():
@@ -75,7 +80,7 @@ def fit_files(
         estimator.fit(data.X, u=data.u)
         say("")
         if not (equations_to_stderr and is_quiet()):
-            click.echo("\n".join(estimator.equations()), err=equations_to_stderr)
+            click.echo("\n".join(model_lines(estimator)), err=equations_to_stderr)
         say("")
     for note in estimator.notes_:
         say(note, "Note: ")

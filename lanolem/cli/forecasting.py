@@ -35,7 +35,7 @@ def run_forecast(
     check_table_target(target, [path, inputs_file] if inputs_file else [path])
     estimator = load(path)
     layout = estimator._layout
-    if layout.input_names and inputs_file is None:
+    if layout.input_names and inputs_file is None and not layout.steady_inputs:
         raise InputError(
             f"The model is driven by the inputs {listed(layout.input_names)}. "
             "Pass a table of their future values with --inputs FILE."

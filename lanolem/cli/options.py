@@ -91,8 +91,8 @@ model_options = _section(
         "--max-terms": _option("N", "The most terms in all equations.", type=click.IntRange(min=1)),
         "--known": _option(
             "FACT",
-            'What you know, such as "x\' = v", "v\' has x^3", "v\' lacks 1", "v\'[v] < 0" or '
-            '"noise[x] = 0.1". Repeat it for each fact.',
+            'What you know, such as "x\' = v", "v\' has x^3", "parameters r, K > 0" or '
+            '"N\' = r*N*(1 - N/K) + ...". Repeat it for each statement, or give @FILE.',
             multiple=True,
         ),
         "--jobs": _option("N", "Threads, or -1 for all cores. The result is the same.", type=int),

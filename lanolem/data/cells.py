@@ -2,8 +2,9 @@
 
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,14 @@ class Cells(NamedTuple):
     names: tuple[str, ...] | None
     labels: Any
     """Its pandas index, or None."""
+
+
+class LabelledRuns(list[Any]):
+    """A list of runs that knows their names."""
+
+    def __init__(self, runs: Sequence[Any], labels: Sequence[str]) -> None:
+        super().__init__(runs)
+        self.labels = tuple(labels)
 
 
 def is_pandas(value: object, *classes: str) -> bool:
@@ -51,6 +60,49 @@ def split_runs(data: Any) -> list[Any]:
         if nested or getattr(first, "ndim", 0) > 0:
             return list(data)
     return [data]
+
+
+def run_labels(data: Any) -> tuple[str, ...] | None:
+    """The names of the runs of a frame that is indexed by (run, time)."""
+    if is_pandas(data, "DataFrame", "Series") and data.index.nlevels == 2:
+        return tuple(map(str, data.index.unique(0)))
+    return data.labels if isinstance(data, LabelledRuns) else None
+
+
+def by_row(inputs: Any, lengths: Sequence[int], width: int) -> Any:
+    """Repeat inputs that are given once for all runs, or once for each run, down the rows.
+
+    A mapping holds each input by its name, in any of those forms. `width` is the number of inputs,
+    or 0 if that is not known.
+    """
+    if isinstance(inputs, Mapping):
+        import pandas as pd
+
+        columns = {str(name): split_runs(by_row(own, lengths, 1)) for name, own in inputs.items()}
+        for name, runs in columns.items():
+            if [np.size(run) for run in runs] != list(lengths):
+                raise InputError(
+                    f"u[{name!r}] needs one number, one for each run, or one for each time."
+                )
+        return [
+            pd.DataFrame({name: np.ravel(runs[run]) for name, runs in columns.items()})
+            for run in range(len(lengths))
+        ]
+    given = [[inputs]] if isinstance(inputs, Real) else inputs
+    runs = split_runs(given)
+    if len(runs) == 1:
+        table = as_cells(runs[0], "u")
+        if table.values.shape == (width, 1) and width > 1:
+            table = table._replace(values=table.values.T, names=None)
+        if len(table.values) in (1, len(lengths)) and len(table.values) < sum(lengths):
+            rows = np.broadcast_to(table.values, (len(lengths), table.values.shape[1]))
+            runs = [np.tile(row, (length, 1)) for row, length in zip(rows, lengths, strict=True)]
+            if table.names is None:
+                return runs
+            import pandas as pd
+
+            return [pd.DataFrame(run, columns=list(table.names)) for run in runs]
+    return given
 
 
 def as_cells(data: Any, what: str, wanted: Sequence[str] | None = None) -> Cells:

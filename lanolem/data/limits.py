@@ -14,6 +14,11 @@ MAX_STATES = 20
 MAX_COEFFICIENTS = 12_000
 # Squares of larger values, summed over the rows, overflow.
 MAX_MAGNITUDE = 1e150
+# Statements: how many, the characters in one and in all, and the size of a formula.
+MAX_STATEMENTS, MAX_STATEMENT, MAX_TEXT = 2_000, 20_000, 200_000
+MAX_NESTING, MAX_FACTORS, MAX_PARAMETERS = 30, 100, 200
+# A model of 1,000 terms, with their covariance, takes about 50 MB.
+MAX_MODEL_BYTES = 64_000_000
 
 
 def check_table(n_rows: int, n_columns: int) -> None:

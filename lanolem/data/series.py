@@ -10,7 +10,7 @@ import numpy as np
 from lanolem.common.arrays import Floats, Ints
 from lanolem.common.wording import listed
 from lanolem.data import limits
-from lanolem.data.cells import Cells, as_cells, is_pandas, split_runs
+from lanolem.data.cells import Cells, as_cells, by_row, is_pandas, run_labels, split_runs
 from lanolem.data.clock import Clock, choose_clock, kind_of
 from lanolem.errors import InputError
 
@@ -31,6 +31,8 @@ class Layout:
     inputs_named: bool
     indexed: bool
     """Whether the times came from a DataFrame's index."""
+    steady_inputs: bool = False
+    """Whether every input was constant within each run, as a dose is."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Series:
     values: Floats
     """(n, d), with NaN for a missing cell."""
     times: Floats
-    """(n,), increasing within a run."""
+    """(n,), rising within a run. A repeated time is a repeated measurement."""
     bounds: Ints
     inputs: Floats
     """(n, m), where m may be 0. No cell is missing."""
@@ -50,6 +52,7 @@ class Series:
     named: bool = False
     inputs_named: bool = False
     indexed: bool = False
+    run_labels: tuple[str, ...] | None = None
 
     @cached_property
     def intervals(self) -> Floats:
@@ -61,14 +64,26 @@ class Series:
     @cached_property
     def step(self) -> float:
         """The median step, rid of the rounding error that subtracting times leaves."""
-        steps = self.intervals[~np.isnan(self.intervals)]
+        steps = self.intervals[self.intervals > 0]
         return float(f"{np.median(steps):.13g}") if len(steps) else 1.0
 
     @property
     def layout(self) -> Layout:
         """What `as_series` needs in order to read more data like this."""
         origin = (self.named, self.inputs_named, self.indexed)
-        return Layout(self.names, self.input_names, self.clock, self.step, *origin)
+        steady = bool(self.input_names) and not (
+            np.diff(self.inputs, axis=0)[~np.isnan(self.intervals[1:])].any()
+        )
+        return Layout(self.names, self.input_names, self.clock, self.step, *origin, steady)
+
+    @cached_property
+    def runs(self) -> Ints:
+        """(n,) the run of each row."""
+        return np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+
+    def run_name(self, run: int) -> str:
+        """The user's label of a run, else its position from 0."""
+        return self.run_labels[run] if self.run_labels else str(run)
 
     def rows(self, start: int, stop: int) -> "Series":
         """The rows `start:stop`, still split into their runs."""
@@ -78,6 +93,7 @@ class Series:
             values=self.values[part],
             times=self.times[part],
             inputs=self.inputs[part],
+            run_labels=None,
             bounds=np.array(sorted({*(np.clip(self.bounds, start, stop) - start).tolist()})),
         )
 
@@ -91,6 +107,11 @@ class Series:
         """Refuse times that a one-step model cannot reach. Rows may be absent."""
         counts = self.intervals / step
         uneven = np.abs(counts - np.maximum(np.round(counts), 1)) > _STEP_TOLERANCE
+        if (counts == 0).any():
+            raise InputError(
+                f"Time repeats at {self.place(int(np.argmax(counts == 0)))}, and this one-step "
+                "model takes one row for each step. Average them, or use LaNoLemODE (--method ode)."
+            )
         if uneven.any():
             row = int(np.argmax(uneven))
             raise InputError(
@@ -128,6 +149,7 @@ def as_series(X: Any, t: Any = None, u: Any = None, like: Layout | None = None) 
         named=tables[0].names is not None,
         inputs_named=input_names is not None,
         indexed=indexed,
+        run_labels=run_labels(X),
     )
     _check_order(series)
     if like is None:
@@ -179,7 +201,9 @@ def as_inputs(
         return np.empty((sum(lengths), 0)), None
     if like and not expected:
         raise InputError("u was given, but the model was fitted without inputs.")
-    tables = _tables(u, "u", expected if like and like.inputs_named else None)
+    tables = _tables(
+        by_row(u, lengths, len(expected)), "u", expected if like and like.inputs_named else None
+    )
     if len(tables) != len(lengths):
         raise InputError(f"u holds inputs for {len(tables)} runs, but there are {len(lengths)}.")
     for run, (table, length) in enumerate(zip(tables, lengths, strict=True)):
@@ -310,14 +334,13 @@ def _parsed(labels: Any, what: str) -> Any:
 
 
 def _check_order(series: Series) -> None:
-    wrong = series.intervals <= 0
+    wrong = series.intervals < 0
     if wrong.any():
         row = int(np.argmax(wrong))
         before = series.clock.describe(series.times[row - 1])
-        fault = "repeats" if series.intervals[row] == 0 else f"goes backwards from {before}"
         raise InputError(
-            f"Time {fault} at {series.place(row)}. Times must increase: sort the rows, "
-            "merge repeated ones, or pass separate runs as a list."
+            f"Time goes backwards from {before} at {series.place(row)}. Times must increase: "
+            "sort the rows, or pass separate runs as a list."
         )
 
 
@@ -328,6 +351,12 @@ def _check_enough_to_fit(series: Series) -> None:
         raise InputError(
             f"Too few rows: there are {n_rows}, and a fit needs at least {limits.MIN_ROWS}.{hint}"
         )
+    if (series.intervals == 0).any() and (series.intervals > 0).sum() < limits.MIN_ROWS - 2:
+        row = int(np.argmax(series.intervals == 0))
+        raise InputError(
+            f"Time repeats at {series.place(row)}, and too few times differ. "
+            "A fit learns from the changes within a run."
+        )
     if n_rows - (len(series.bounds) - 1) < limits.MIN_ROWS - 1:
         raise InputError(
             f"Too few rows in each run: {len(series.bounds) - 1} runs have {n_rows} rows in all. "
@@ -335,19 +364,17 @@ def _check_enough_to_fit(series: Series) -> None:
         )
     for name in set(series.names) & set(series.input_names):
         raise InputError(f"{name!r} is both a column of X and an input. Keep it in one of them.")
-    columns = [("Column", *pair) for pair in zip(series.names, series.values.T, strict=True)]
-    inputs = [("Input", *pair) for pair in zip(series.input_names, series.inputs.T, strict=True)]
-    for role, name, cells in columns + inputs:
+    for name, cells in zip(series.names, series.values.T, strict=True):
         seen = cells[~np.isnan(cells)]
         if len(seen) == 0:
-            raise InputError(f"{role} {name!r} is empty: every cell is missing. Leave it out.")
+            raise InputError(f"Column {name!r} is empty: every cell is missing. Leave it out.")
         if len(seen) < limits.MIN_ROWS:
             raise InputError(
-                f"{role} {name!r} has too few values: {len(seen)}, where a fit needs at least "
+                f"Column {name!r} has too few values: {len(seen)}, where a fit needs at least "
                 f"{limits.MIN_ROWS}. Leave it out."
             )
         if seen.min() == seen.max():
             raise InputError(
-                f"{role} {name!r} is constant (always {seen[0]:g}), so it says nothing about "
+                f"Column {name!r} is constant (always {seen[0]:g}), so it says nothing about "
                 "the dynamics. Leave it out."
             )

@@ -91,6 +91,12 @@ class LaNoLem(Estimator):
     def _search(self, series: Series) -> tuple[list[Trial], list[str]]:
         """All the trials, and notes on the degrees that were left out."""
         options = check_options(self.get_params())
+        for name, cells in zip(series.input_names, series.inputs.T, strict=True):
+            if cells.min() == cells.max():
+                raise InputError(
+                    f"Input {name!r} is constant (always {cells[0]:g}), so LaNoLem cannot tell it "
+                    "from the constant term. Leave it out, or use LaNoLemODE (--method ode)."
+                )
         d, n_inputs = len(series.names), len(series.input_names)
         trials: list[Trial] = []
         notes, shortest, misses = [], inf, 0

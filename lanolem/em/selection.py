@@ -14,7 +14,7 @@ from lanolem.em.iteration import Block, Trial
 from lanolem.errors import FitError
 from lanolem.formulas.polynomial import monomial_powers
 from lanolem.model.result import Candidate, Result
-from lanolem.model.state_space import Model
+from lanolem.model.state_space import Model, polynomial_model
 
 # EM starts from Γ = R = I and at best halves them each iteration, so it cannot reach the noise of
 # a column much smaller than this. The penalties, too, are meant for numbers near 1.
@@ -61,7 +61,7 @@ def _better(pair: Sequence[Trial]) -> Trial:
 def _model(trial: Trial, series: Series) -> Model:
     problem, parameters = trial.problem, trial.parameters()
     mean, variance = _state_spread(trial)
-    return Model(
+    return polynomial_model(
         kind="map",
         powers=monomial_powers(problem.k + len(series.input_names), trial.degree),
         rates=parameters.change / series.step + 0.0,  # Adding zero turns −0 into 0.
@@ -100,7 +100,7 @@ def _candidate(trial: Trial, best: Trial, model: Model) -> Candidate:
     }
     if trial.change is None:
         return Candidate(trial.mdl, 0, settings, failure=trial.failure)
-    rates, width = None, len(model.powers)
+    rates, width = None, len(model.listed)
     # Each candidate with learned loadings has states of its own.
     same_states = trial is best or (trial.problem.direct and best.problem.direct)
     if same_states and not trial.change[:, width:].any():

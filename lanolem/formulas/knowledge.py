@@ -1,6 +1,7 @@
-"""What the user already knows about the equations, as constraints on the library."""
+"""What the user already knows: constraints on the library, and formulas of their own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -9,15 +10,25 @@ import numpy as np
 from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.data import limits
 from lanolem.errors import InputError
+from lanolem.formulas import tree
+from lanolem.formulas.declarations import Declarations
+from lanolem.formulas.expansion import expand, exponents, monomial
+from lanolem.formulas.parsing import Cursor, Scope
 from lanolem.formulas.polynomial import monomial_powers
-from lanolem.formulas.printing import quote, term_names
+from lanolem.formulas.printing import Names, Text
 from lanolem.formulas.statements import Fact, Power, read_statement
+from lanolem.formulas.system import Parameter, System
+from lanolem.formulas.tree import ZERO
+
+_Said = list[tuple[str, list[Fact]]]
+_FORMULAS = ("formula", "initial", "measures")
 
 
 @dataclass(frozen=True)
 class Knowledge:
-    """Constraints in the user's units. All but `powers` and `noise_std` are (k, terms)."""
+    """Constraints in the user's units. `required` to `signs` are (k, terms)."""
 
+    names: Names
     powers: Ints
     """The library, up to the given degree or the highest of any required term."""
     required: Bools
@@ -30,68 +41,146 @@ class Knowledge:
     """The known sign, else 0."""
     noise_std: Floats
     """(d,) the known noise level, else NaN."""
+    system: System | None = None
+    """The user's model, if it is more than facts on monomials. It then holds the required terms
+    too, and the library is only what the search may add."""
+
+    @property
+    def n_terms(self) -> int:
+        """How many terms every model has."""
+        stated = sum(map(len, map(expand, self.system.equations))) if self.system else 0
+        return int(self.required.sum()) + stated
 
 
-def parse_knowledge(
-    statements: str | Iterable[str] | None,
-    state_names: Sequence[str],
-    input_names: Sequence[str],
-    column_names: Sequence[str],
-    degree: int,
-) -> Knowledge:
-    """Read statements of these forms, and refuse any two that contradict each other.
+def parse_knowledge(declared: Declarations, k: int, degree: int, time_name: str = "t") -> Knowledge:
+    """Read the statements for k states, and refuse any two that contradict each other.
 
-    ==========================  ==========================================================
-    ``v' has x^3, x*v``         these terms are present
-    ``v' lacks 1``              these are absent; 1 is the constant
-    ``v'[x] = -9.81``           a coefficient's value
-    ``v'[v] < 0``               a coefficient's sign
-    ``x' = v``                  a whole equation
-    ``v' = -9.81 x + ? v``      the same, where ``?`` is a number to be fitted, of any sign
-    ``v' = -9.81 x + ...``      the same, where the search may add terms
-    ``noise[x] = 0.1``          a column's noise level; ``noise = 0.1`` for all columns
-    ==========================  ==========================================================
+    `docs/models.md` describes the language.
     """
-    said = [
-        (text, read_statement(text, state_names, input_names, column_names))
-        for text in _texts(statements)
-    ]
-    _check_consistent(said, [*state_names, *input_names], column_names)
-    facts = [fact for _, own in said for fact in own]
-    highest = max([degree, *(sum(fact.power) for fact in facts if _is_present(fact))])
-    limits.check_library(len(state_names), len(input_names), highest)
-    powers = monomial_powers(len(state_names) + len(input_names), highest)
+    names = declared.names(k)
+    said, parameters = _read(declared, names, time_name)
+    _check_consistent(said, names, declared.columns)
+    facts = list(dict.fromkeys(fact for _, own in said for fact in own))
+    is_plain = not (names.velocities or any(fact.kind in _FORMULAS for fact in facts))
+    system = None if is_plain else _system(facts, names, parameters)
+    _check_complete(said, declared, system)
+    closed = {fact.subject for fact in facts if fact.kind == "only"}
+    closed |= {origin for _, origin in names.velocities}
+    if system is None:
+        highest = max([degree, *(sum(fact.power) for fact in facts if _is_present(fact))])
+    else:
+        highest = degree if len(closed) < k else 1
+    limits.check_library(k, len(names.inputs), highest)
+    powers = monomial_powers(k + len(names.inputs), highest)
     places = {tuple(power): term for term, power in enumerate(powers.tolist())}
 
-    shape = (len(state_names), len(powers))
+    shape = (k, len(powers))
     required, signs = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=np.int64)
-    optional = np.tile(powers.sum(axis=1) <= degree, (len(state_names), 1))
-    values, noise_std = np.full(shape, np.nan), np.full(len(column_names), np.nan)
+    optional = np.tile(powers.sum(axis=1) <= degree, (k, 1))
+    optional[list(closed)] = False
+    values, noise_std = np.full(shape, np.nan), np.full(len(declared.columns), np.nan)
     for fact in facts:
         if fact.kind == "noise":
             noise_std[fact.subject] = fact.number
-        elif fact.kind == "only":
-            optional[fact.subject] = False
+        elif fact.kind == "formula":
+            for term, size in expand(fact.formula).items():
+                power = exponents(term, k, len(names.inputs))
+                if size.op == "number" and power in places:  # a stated number is not corrected
+                    optional[fact.subject, places[power]] = False
         elif fact.power in places:
             place = fact.subject, places[fact.power]
-            optional[place], required[place] = False, _is_present(fact)
-            if fact.kind == "sign":
+            optional[place], required[place] = False, is_plain and _is_present(fact)
+            if is_plain and fact.kind == "sign":
                 signs[place] = fact.number
-            elif fact.kind == "value" and fact.number != 0:
+            elif is_plain and fact.kind == "value" and fact.number != 0:
                 values[place] = fact.number
-    return Knowledge(powers, required, required | optional, values, signs, noise_std)
+    return Knowledge(names, powers, required, required | optional, values, signs, noise_std, system)
 
 
-def _texts(statements: str | Iterable[str] | None) -> list[str]:
-    if statements is None:
-        return []
-    single = isinstance(statements, str | dict) or not isinstance(statements, Iterable)
-    texts = []
-    for text in [statements] if single else statements:
-        if not isinstance(text, str):
-            raise InputError(f'known takes statements such as "x\' = v", not {text!r}.')
-        texts += [line.strip() for line in text.splitlines() if line.strip()]
-    return texts
+def _read(declared: Declarations, names: Names, time_name: str) -> tuple[_Said, list[Parameter]]:
+    def scope() -> Scope:
+        return Scope(names, declared.parameters, list(declared.origins), [time_name])
+
+    def facts(own: Scope) -> _Said:
+        return [(text, read_statement(text, own, declared.columns)) for text in declared.texts]
+
+    # Among mere facts on monomials there is no time, so `t` may stand for a column `T`.
+    if not (declared.origins or declared.measuring or declared.orders):
+        with suppress(InputError):
+            said = facts(scope().without_words())
+            if not any(fact.kind in _FORMULAS for _, own in said for fact in own):
+                return said, []
+    full = scope()
+    for name in (declared.columns[column] for column in declared.measuring):
+        full.hints[name] = f"{name!r} measures a formula, so it is no state. Use that formula."
+    return facts(full), full.parameters
+
+
+def _system(facts: list[Fact], names: Names, parameters: list[Parameter]) -> System:
+    k, parameters = len(names.states), list(parameters)
+    equations = [ZERO] * k
+    for fact in facts:
+        if fact.kind == "formula":
+            equations[fact.subject] = fact.formula
+    # A term's value says more than its sign, and its sign more than its presence.
+    strongest = sorted(filter(_is_present, facts), key=lambda f: (f.kind != "has", f.kind))
+    for (subject, power), fact in {(f.subject, f.power): f for f in strongest}.items():
+        size = tree.number(fact.number)
+        if fact.kind != "value":
+            size, sign = tree.parameter(len(parameters)), fact.number
+            parameters.append(
+                Parameter("", 0.0 if sign > 0 else -np.inf, 0.0 if sign < 0 else np.inf)
+            )
+        equations[subject] += size * monomial(power, k)
+    for velocity, origin in names.velocities:
+        equations[origin] = tree.state(velocity)
+    measurements, initial = (
+        tuple(sorted((f.subject, f.formula) for f in facts if f.kind == kind))
+        for kind in ("measures", "initial")
+    )
+    return System(
+        tuple(equations),
+        len(names.inputs),
+        tuple(parameters),
+        measurements,
+        initial,
+        names.velocities,
+    )
+
+
+def _check_complete(said: _Said, declared: Declarations, system: System | None) -> None:
+    """Refuse what no data could make sense of."""
+    for index, own in enumerate(declared.parameters):
+        if system is None or tree.parameter(index) not in system.symbols:
+            cursor, place = declared.origins[own.name]
+            cursor.fail(f"no formula uses {own.name!r}. Use it, or leave it out.", place)
+    if system is None:
+        return
+    if len(system.parameters) > limits.MAX_PARAMETERS:
+        raise InputError(f"There may be at most {limits.MAX_PARAMETERS} parameters.")
+    limits.check_library(len(system.equations) + len(system.per_run), 0, 0)
+    stated = {tree.state(index) for index, _ in system.initial}
+    velocity_of = {origin: velocity for velocity, origin in system.velocities}
+    for text, facts in said:
+        for fact in facts:
+            symbols = fact.formula.symbols
+            if fact.kind == "initial" and symbols & stated:
+                Cursor(text).fail("an initial value may use only states that have none stated.")
+            if fact.kind == "measures" and not any(symbol.op == "state" for symbol in symbols):
+                Cursor(text).fail("a column has to measure a formula of the states.")
+            if (
+                fact.kind not in ("initial", "measures", "noise", "only")
+                and fact.subject in velocity_of
+            ):
+                velocity = monomial(fact.power, len(system.equations))
+                if (fact.kind, fact.number, velocity) != (
+                    "value",
+                    1,
+                    tree.state(velocity_of[fact.subject]),
+                ):
+                    Cursor(text).fail(
+                        "this state has an equation of a higher order. Drop one of them."
+                    )
 
 
 def _is_present(fact: Fact) -> bool:
@@ -99,40 +188,59 @@ def _is_present(fact: Fact) -> bool:
 
 
 def _clash(first: Fact, second: Fact) -> bool:
-    """Whether two facts about the same coefficient, or the same noise level, cannot both hold."""
-    if first.kind == second.kind and first.kind in ("value", "noise"):
-        return first.number != second.number
+    """Whether two facts about the same thing cannot both hold."""
+    if first.kind == second.kind and first.kind in ("value", "noise", *_FORMULAS):
+        return first != second
     if _is_present(first) != _is_present(second):
         return True
     signed = {first.kind, second.kind} <= {"value", "sign"}
     return signed and np.sign(first.number) != np.sign(second.number)
 
 
-def _check_consistent(
-    said: list[tuple[str, list[Fact]]], variables: Sequence[str], columns: Sequence[str]
-) -> None:
-    claims: dict[tuple[int, Power], list[tuple[str, Fact]]] = {}
+def _check_consistent(said: _Said, names: Names, columns: Sequence[str]) -> None:
+    k, m = len(names.states), len(names.inputs)
+    claims: dict[tuple[str, int, Power], list[tuple[str, Fact]]] = {}
     for text, facts in said:
         for fact in facts:
             if fact.kind != "only":
-                claims.setdefault((fact.subject, fact.power), []).append((text, fact))
-    # A whole equation also says that it lacks every term that it does not name.
-    for text, facts in said:
-        if facts[-1].kind == "only":
-            named = {fact.power for fact in facts}
-            for (state, power), others in claims.items():
-                if state == facts[-1].subject and power not in named:
-                    others.append((text, Fact("lacks", state, power)))
+                topic: str = "term" if fact.power else fact.kind
+                own = claims.setdefault((topic, fact.subject, fact.power), [])
+                if all(fact != other for _, other in own):
+                    own.append((text, fact))
 
-    for (subject, power), made in claims.items():
+    def refuse(first: str, second: str, topic: str) -> None:
+        raise InputError(
+            f'"{first:.200}" and "{second:.200}" contradict each other about {topic}. '
+            "Drop one of them."
+        )
+
+    text_of = Text(names)
+    for text, facts in said:
+        if not facts or facts[0].kind in ("noise", "initial", "measures"):
+            continue
+        state, closed = facts[0].subject, facts[-1].kind == "only"
+        named, in_formula = {fact.power for fact in facts}, set()
+        if facts[0].kind == "formula":
+            in_formula = {exponents(term, k, m) for term in expand(facts[0].formula)}
+        for (topic, subject, power), others in claims.items():
+            if subject != state:
+                continue
+            if power in in_formula or (topic == "formula" and closed and not in_formula):
+                refuse(text, others[0][0], f"the equation {text_of.left(state)}")
+            # A whole equation also says that it lacks every term that it does not name.
+            if topic == "term" and closed and power not in named:
+                lacks = Fact("lacks", state, power)
+                others += [(text, lacks)] * all(lacks != other for _, other in others)
+
+    for (topic, subject, power), made in claims.items():
         for (first_text, first), (second_text, second) in combinations(made, 2):
             if _clash(first, second):
-                if first.kind == "noise":
-                    topic = f"the noise of {columns[subject]!r}"
+                if topic in ("noise", "measures"):
+                    about = (
+                        f"the {'noise' if topic == 'noise' else 'formula'} of {columns[subject]!r}"
+                    )
+                elif topic == "term":
+                    about = f"the term {text_of(monomial(power, k))} in {text_of.left(subject)}"
                 else:
-                    (term,) = term_names(np.array([power]), variables)
-                    topic = f"the term {term} in {quote(variables[subject])}'"
-                raise InputError(
-                    f'"{first_text}" and "{second_text}" contradict each other about {topic}. '
-                    "Drop one of them."
-                )
+                    about = repr(names.states[subject])
+                refuse(first_text, second_text, about)

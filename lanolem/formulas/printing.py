@@ -1,13 +1,17 @@
-"""Equations as text, LaTeX and sympy. A column's name stays text in each, whatever it holds."""
+"""Formulas as text, LaTeX and sympy. A column's name stays text in each, whatever it holds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from lanolem.common.arrays import Floats, Ints
+from lanolem.formulas.operations import OPERATIONS
+from lanolem.formulas.tree import ONE, TIME, Formula, is_negative
 
 if TYPE_CHECKING:
     import sympy
 
+_MONOMIAL = ("number", "state", "input", "multiply", "power")
+_COMPOUND = ("add", "multiply", "divide")
 # Special characters are set in maths mode, the one form that LaTeX, MathJax and KaTeX share.
 _LATEX_SPECIALS = {
     **{character: "\\" + character for character in "#$%&_{}"},
@@ -25,48 +29,184 @@ def quote(name: str) -> str:
     return name if name.isidentifier() else f"`{' '.join(name.split())}`"
 
 
-def term_names(powers: Ints, names: Sequence[str]) -> list[str]:
-    """Each monomial as text: "1", "x", "x y", "x^2". `names` are the states, then the inputs."""
-    quoted = [quote(name) for name in names]
-    return [_monomial(power, quoted, "{}^{}", " ") or "1" for power in powers.tolist()]
+@dataclass(frozen=True)
+class Names:
+    """What a model's symbols are called."""
+
+    states: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()
+    velocities: tuple[tuple[int, int], ...] = ()
+    """As in `System`."""
+
+    def of(self, symbol: Formula, spell: Callable[[str], str] = str) -> str:
+        """A symbol's name. `spell` sets a name, and a velocity's prime is added after it."""
+        if symbol.op == "time":
+            name, taken = "t", (*self.states, *self.inputs)
+            while name in taken:
+                name = "time" if name == "t" else name + "_"
+            return spell(name)
+        if symbol.op == "state":
+            return self.state(symbol.index, spell)
+        name = (self.parameters if symbol.op == "parameter" else self.inputs)[symbol.index]
+        return name if symbol.op == "parameter" and name == "?" else spell(name)
+
+    def state(self, index: int, spell: Callable[[str], str] = str) -> str:
+        """The name of a state."""
+        origin = dict(self.velocities).get(index)
+        return spell(self.states[index]) if origin is None else self.state(origin, spell) + "'"
 
 
-def as_text(rates: Floats, powers: Ints, names: Sequence[str], precision: int = 3) -> list[str]:
-    """One line for each state, such as "x' = -10.0 x + 10.0 y", to `precision` digits."""
-    quoted = [quote(name) for name in names]
-    terms = [_monomial(power, quoted, "{}^{}", " ") for power in powers.tolist()]
-    return [
-        f"{name}' = {_sum(row, terms, lambda size: format_number(size, precision), ' ')}"
-        for name, row in zip(quoted, rates, strict=False)
-    ]
+class Text:
+    """Writes formulas in the language of statements. Subclasses write other notations."""
+
+    minus = "-"
+
+    def __init__(self, names: Names, precision: int = 3, times: str = " ") -> None:
+        self.names, self.precision, self.times = names, precision, times
+
+    def equations(self, terms: Sequence[Formula], rates: Iterable[Sequence[float]]) -> list[str]:
+        """One line for each state, such as "x' = -10.0 x + 10.0 y"."""
+        return [f"{self.left(i)} = {self.weighted(terms, row)}" for i, row in enumerate(rates)]
+
+    def left(self, index: int) -> str:
+        """The left side of a state's equation."""
+        return self.names.state(index, self.spell) + "'"
+
+    def weighted(self, terms: Sequence[Formula], rates: Sequence[float]) -> str:
+        """A sum of terms, each with its coefficient in front."""
+        parts = []
+        for term, rate in zip(terms, rates, strict=True):
+            if rate != 0:
+                size = self.coefficient(abs(rate))
+                text = size if term == ONE else self.scaled(size, term)
+                # A monomial always shows its coefficient, which keeps a polynomial's terms alike.
+                bare = abs(rate) == 1 and any(node.op not in _MONOMIAL for node in term.nodes())
+                parts.append((rate < 0, self.wrapped(term, "add") if bare else text))
+        return self.signed(parts) or "0"
+
+    def scaled(self, size: str, term: Formula) -> str:
+        """A coefficient times a term."""
+        if term.op == "divide" and term.args[0] == ONE:
+            return self.fraction(size, term.args[1])
+        return self.product([size, self.wrapped(term, "add")])
+
+    def __call__(self, formula: Formula) -> str:
+        op, args = formula.op, formula.args
+        if op == "number":
+            whole = abs(formula.value) < 1e15 and formula.value % 1 == 0
+            return f"{formula.value:.0f}" if whole else self.coefficient(formula.value)
+        if not args:
+            return self.names.of(formula, self.spell)
+        if op == "delayed":
+            return self.names.of(formula, self.spell) + self.bracket(self(TIME - args[0]))
+        if op in ("add", "negate"):
+            parts = args if op == "add" else (formula,)
+            signs = [(is_negative(part), -part if is_negative(part) else part) for part in parts]
+            return self.signed([(minus, self.wrapped(part, "add")) for minus, part in signs])
+        if op == "multiply":
+            texts = [self.wrapped(arg, "add", "divide") for arg in args[1:]]
+            return self.product([self.wrapped(args[0], "add", *self.loose), *texts])
+        if op == "divide":
+            return self.fraction(self.numerator(args[0]), args[1])
+        if op == "power":
+            return self.raised(self.wrapped(args[0], *_COMPOUND, "power"), args[1])
+        return self.function(op, [self(arg) for arg in args])
+
+    def wrapped(self, formula: Formula, *ops: str) -> str:
+        """A formula, in brackets if it is negative or one of these operations."""
+        text = self(formula)
+        return self.bracket(text) if formula.op in ops or is_negative(formula) else text
+
+    @property
+    def loose(self) -> tuple[str, ...]:
+        """What else needs brackets as a first factor: to a reader, a/b c is not (a/b)*c."""
+        return () if self.times == "*" else ("divide",)
+
+    def signed(self, parts: list[tuple[bool, str]]) -> str:
+        """A sum of parts, each with whether it is subtracted."""
+        text = ""
+        for negative, part in parts:
+            sign = self.minus if negative else "+"
+            text += (f" {sign} " if text else sign * bool(negative)) + part
+        return text
+
+    def spell(self, name: str) -> str:
+        return quote(name)
+
+    def coefficient(self, size: float) -> str:
+        return format_number(size, self.precision)
+
+    def bracket(self, text: str) -> str:
+        return f"({text})"
+
+    def product(self, factors: list[str]) -> str:
+        # A space would make two numbers run together, and a bracket look like a delay or a unit.
+        later = (("*" if f[0] in "(0123456789" else self.times) + f for f in factors[1:])
+        return factors[0] + "".join(later)
+
+    def numerator(self, top: Formula) -> str:
+        return self.wrapped(top, "add")
+
+    def fraction(self, top: str, bottom: Formula) -> str:
+        return f"{top}/{self.wrapped(bottom, *_COMPOUND)}"
+
+    def raised(self, base: str, exponent: Formula) -> str:
+        return f"{base}^{self.wrapped(exponent, *_COMPOUND, 'power')}"
+
+    def function(self, name: str, args: list[str]) -> str:
+        return f"{name}({', '.join(args)})"
 
 
-def as_latex(rates: Floats, powers: Ints, names: Sequence[str], precision: int = 3) -> list[str]:
-    """The same lines in LaTeX, without delimiters."""
+class Latex(Text):
+    """Writes LaTeX's maths mode, without delimiters."""
 
-    def number(size: float) -> str:
-        digits, _, exponent = format_number(size, precision).partition("e")
+    def spell(self, name: str) -> str:
+        return latex_name(name)
+
+    def coefficient(self, size: float) -> str:
+        digits, _, exponent = format_number(size, self.precision).partition("e")
         return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
 
-    symbols = [latex_name(name) for name in names]
-    space = r"\,"
-    terms = [_monomial(power, symbols, "{}^{{{}}}", space) for power in powers.tolist()]
-    return [
-        f"{symbol}' = {_sum(row, terms, number, space)}"
-        for symbol, row in zip(symbols, rates, strict=False)
-    ]
+    def bracket(self, text: str) -> str:
+        return rf"\left({text}\right)"
+
+    def product(self, factors: list[str]) -> str:
+        later = ((r" \cdot " if f[0].isdigit() else r"\,") + f for f in factors[1:])
+        return factors[0] + "".join(later)
+
+    def wrapped(self, formula: Formula, *ops: str) -> str:
+        return super().wrapped(formula, *(op for op in ops if op != "divide" or "power" in ops))
+
+    def numerator(self, top: Formula) -> str:
+        return self(top)
+
+    def fraction(self, top: str, bottom: Formula) -> str:
+        return self.function("divide", [top, self(bottom)])
+
+    def raised(self, base: str, exponent: Formula) -> str:
+        return self.function("power", [f"{{{base}}}" if "'" in base else base, self(exponent)])
+
+    def function(self, name: str, args: list[str]) -> str:
+        return OPERATIONS[name].latex.format(*args)
 
 
-def as_sympy(rates: Floats, powers: Ints, names: Sequence[str]) -> "list[sympy.Expr]":
-    """Each state's rate of change at full precision, in the symbols `sympy.Symbol(name)`."""
+def as_sympy(formula: Formula, names: Names) -> "sympy.Expr":
+    """A formula in the symbols `sympy.Symbol(name)`. A delayed input is a `sympy.Function`."""
     import sympy
 
-    symbols = [sympy.Symbol(name) for name in names]
-    monomials = [sympy.Mul(*map(sympy.Pow, symbols, power)) for power in powers.tolist()]
-    return [
-        sympy.Add(*(rate * term for rate, term in zip(row, monomials, strict=True) if rate != 0))
-        for row in rates.tolist()
-    ]
+    op, args = formula.op, [as_sympy(arg, names) for arg in formula.args]
+    if op == "number":
+        whole = abs(formula.value) < 1e15 and formula.value % 1 == 0
+        return sympy.Integer(formula.index) if whole else sympy.Float(formula.value)
+    if not args:
+        return sympy.Symbol(names.of(formula))
+    if op == "delayed":
+        return sympy.Function(names.of(formula))(sympy.Symbol(names.of(TIME)) - args[0])
+    if op in ("negate", "divide"):
+        return -args[0] if op == "negate" else args[0] / args[1]
+    name = {"add": "Add", "multiply": "Mul"}.get(op) or OPERATIONS[op].sympy
+    return getattr(sympy, name)(*args)
 
 
 def latex_name(name: str) -> str:
@@ -85,21 +225,3 @@ def format_number(value: float, precision: int = 3) -> str:
     text = f"{value:#.{precision}g}".replace(".e", "e").removesuffix(".")
     # 1230 is easier to read than 1.23e+03.
     return f"{float(text):.0f}" if "e+" in text and abs(value) < 1e5 else text
-
-
-def _monomial(power: Sequence[int], names: Sequence[str], raised: str, space: str) -> str:
-    return space.join(
-        name if exponent == 1 else raised.format(name, exponent)
-        for name, exponent in zip(names, power, strict=True)
-        if exponent
-    )
-
-
-def _sum(row: Floats, terms: Sequence[str], number: Callable[[float], str], space: str) -> str:
-    text = ""
-    for rate, term in zip(row, terms, strict=True):
-        if rate != 0:
-            negative, positive = (" - ", " + ") if text else ("-", "")
-            text += (negative if rate < 0 else positive) + number(abs(rate))
-            text += space + term if term else ""
-    return text or "0"

@@ -1,213 +1,169 @@
-"""Read statements of what the user knows, such as "v' has x^3", into single facts."""
+"""Read one statement, such as "v' has x^3" or "S' = -beta*S*I", into single facts."""
 
-import re
-import unicodedata
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple, NoReturn
+from typing import Literal, NamedTuple
 
-from lanolem.common.wording import listed, nearest
-from lanolem.errors import InputError
-
-_FORMS = (
-    """"v' has x^3, x*v", "v' lacks 1", "v'[x] = -9.81", "v'[v] < 0", "x' = v", """
-    '''"v' = ? x + ? v" or "noise[x] = 0.1"'''
-)
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_PRIME = "['′’]"
-_MINUS = "[-−]"
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-# A name ends where a word does, though an exponent may follow it.
-_WORD_END = rf"(?!(?<=\w)[^\W{_RAISED}])"
-_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])\s*$")
+from lanolem.formulas import tree
+from lanolem.formulas.declarations import left_side
+from lanolem.formulas.expansion import expand, exponents
+from lanolem.formulas.parsing import MINUS, MORE, FormulaReader, Scope
+from lanolem.formulas.tree import ZERO, Formula
+from lanolem.formulas.vocabulary import Vocabulary
 
 Power = tuple[int, ...]
 
 
 class Fact(NamedTuple):
-    """One thing that a statement says of an equation's term, or of a column's noise."""
+    """One thing that a statement says of a state, of a term in its equation, or of a column."""
 
-    kind: Literal["has", "lacks", "value", "sign", "only", "noise"]
+    kind: Literal[
+        "has", "lacks", "value", "sign", "only", "formula", "initial", "noise", "measures"
+    ]
     """With "only", the equation has no terms but those that the same statement names."""
     subject: int
-    """The state, or for "noise" the column."""
+    """The state, or for "noise" and "measures" the column."""
     power: Power = ()
     number: float = 0.0
+    formula: Formula = ZERO
 
 
-def read_statement(
-    text: str, states: Sequence[str], inputs: Sequence[str], columns: Sequence[str]
-) -> list[Fact]:
-    """The facts in one statement."""
-    reader = _Reader(text, states, inputs)
-    if reader.take(r"noise\s*(?=[\[=])"):
-        facts = list(reader.noise(columns))
-    else:
-        facts = list(reader.equation())
-    reader.expect("$", "the end of the statement")
+def read_statement(text: str, scope: Scope, columns: Sequence[str]) -> list[Fact]:
+    """The facts in one statement. A sum of monomials gives a fact for each."""
+    reader = _StatementReader(text, scope, columns)
+    facts = list(reader.facts())
+    reader.end()
     return facts
 
 
-class _Reader:
-    """Recursive descent. Names may hold any character, so they are matched and not tokenised."""
+class _StatementReader(FormulaReader):
+    def __init__(self, text: str, scope: Scope, columns: Sequence[str]) -> None:
+        super().__init__(text, scope)
+        self._columns = columns
+        self._sizes = len(scope.names.states), len(scope.names.inputs)
 
-    def __init__(self, text: str, states: Sequence[str], inputs: Sequence[str]) -> None:
-        self.text = text
-        self.rest = unicodedata.normalize("NFC", text).strip()
-        self.states = states
-        self.variables = [*states, *inputs]
+    def facts(self) -> Iterator[Fact]:
+        if self.peek(r"(?i)noise\s*[\[=]"):
+            columns = Vocabulary(self._columns)
+            column, order = left_side(self, columns)
+            if column is None or self._columns[column] in self.scope.names.states:
+                self.at = 0
+                self.take("(?i)noise")
+                return self._noise(columns)
+            self.at = 0
+        if self.scope.hints:
+            columns = Vocabulary(self._columns)
+            own = self.scope.vocabulary.match(self.text, 0)
+            if columns.match(self.text, 0)[:3] > own[:3]:
+                column, order = left_side(self, columns)
+                if column is not None and order == 0 and self.take("="):
+                    return iter([Fact("measures", column, formula=self.sum())])
+                self.at = 0
+        return self._about_a_state()
 
-    def noise(self, columns: Sequence[str]) -> Iterator[Fact]:
-        chosen: Sequence[int] = range(len(columns))
+    def _noise(self, columns: Vocabulary) -> Iterator[Fact]:
+        chosen: Sequence[int] = range(len(self._columns))
         if self.take(r"\["):
             chosen = [self.name(columns)]
             self.expect(r"\]", '"]"')
         self.expect("=", '"="')
-        level = self.signed_number()
+        start, level = self.at, self.signed_number()
         if level <= 0:
-            self.fail("a noise level is a standard deviation, and must be above 0.")
+            self.fail("a noise level is a standard deviation, and must be above 0.", start)
         return (Fact("noise", column, number=level) for column in chosen)
 
-    def equation(self) -> Iterator[Fact]:
-        state = self.name(self.variables)
-        if state >= len(self.states):
-            self.fail(f"{self.variables[state]!r} is an input, and inputs have no equation.")
-        self.expect(_PRIME, "a prime (')")
-        if verb := self.take(r"(has|lacks)\b"):
+    def _about_a_state(self) -> Iterator[Fact]:
+        index, order = left_side(self, self.scope.vocabulary)
+        if index is None:
+            if self.peek(r"d\w+\s*/\s*dt"):
+                self.take("d")
+            self.symbol()
+            self.unexpected("a prime (')")
+        symbol = self.scope.meanings[index]
+        if symbol.op != "state":
+            role = "an input, and inputs have" if symbol.op == "input" else "no state, so it has"
+            self.fail(f"{self.scope.vocabulary.names[index]!r} is {role} no equation.", 0)
+        if self.take(r"\("):
+            yield self._initial(self._derivative(symbol.index, order))
+            return
+        if order == 0:
+            self.unexpected("a prime ('), or (0) for an initial value,")
+        state = self._derivative(symbol.index, order - 1)
+        if verb := self.take(r"(?i)(has|lacks)\b"):
             while True:
-                yield Fact("has" if verb.lower() == "has" else "lacks", state, self.term())
+                yield Fact("has" if verb.lower() == "has" else "lacks", state, self._monomial())
                 if not self.take(","):
                     return
         if self.take(r"\["):
-            yield self.coefficient(state)
+            yield self._coefficient(state)
         else:
             self.expect("=", '"has", "lacks", "[" or "="')
-            yield from self.right_side(state)
+            yield from self._right_side(state)
 
-    def coefficient(self, state: int) -> Fact:
-        power = self.term()
+    def _derivative(self, state: int, order: int) -> int:
+        for _ in range(order):
+            if state not in self.scope.velocity_of:
+                name = self.scope.names.state(state)
+                self.fail(
+                    f"{name}' is a state only if {name} is a column or is declared hidden, "
+                    f"and has an equation \"{name}'' = ...\".",
+                    0,
+                )
+            state = self.scope.velocity_of[state]
+        return state
+
+    def _initial(self, state: int) -> Fact:
+        self.expect(r"0\s*\)", '"0)", which stands for the first time of each run,')
+        self.expect("=", '"="')
+        return Fact("initial", state, formula=self.sum())
+
+    def _coefficient(self, state: int) -> Fact:
+        power = self._monomial()
         self.expect(r"\]", '"]"')
         relation = self.expect("[<>]=?|[≤≥=]", '"=", "<" or ">"')
-        number = self.signed_number()
+        start, number = self.at, self.signed_number()
         if relation == "=":
             return Fact("value", state, power, number)
         if number != 0:
-            self.fail("only a sign can be imposed, so compare with 0.")
+            self.fail("only a sign can be imposed, so compare with 0.", start)
         return Fact("sign", state, power, -1 if relation[0] in "<≤" else 1)
 
-    def right_side(self, state: int) -> Iterator[Fact]:
-        named = set()
-        sign = self.take(rf"\+|{_MINUS}") or "+"
-        while sign:
-            if self.take(r"\.\.\.|…"):
-                return
-            free = self.take(r"\?")
-            number = None if free or self.at_name() else self.number()
-            bare = not free and number is None
-            has_factors = bare or self.take(r"[*·×]") or self.at_factor()
-            power = self.factors() if has_factors else (0,) * len(self.variables)
-            if power in named:
-                self.fail("it names the same term twice.")
-            named.add(power)
-            size = 1.0 if number is None else number
-            yield Fact("has" if free else "value", state, power, size if sign == "+" else -size)
-            sign = self.take(rf"\+\s*{_MINUS}|\+|{_MINUS}")
-        yield Fact("only", state)
+    def _monomial(self) -> Power:
+        start, terms = self.at, expand(self.sum())
+        powers = [exponents(term, *self._sizes) for term in terms]
+        if list(terms.values()) != [tree.ONE] or powers[0] is None:
+            self.fail(
+                "expected 1 or a product with whole exponents, such as x^2*y. "
+                'Other terms go into an equation, such as "v\' = ? sin(x) + ...".',
+                start,
+            )
+        return powers[0]
 
-    def term(self) -> Power:
-        if not self.at_name() and self.take(r"1(?![\w.])"):
-            return (0,) * len(self.variables)
-        return self.factors()
+    def _right_side(self, state: int) -> Iterator[Fact]:
+        more = rf"(\+|{MINUS})?\s*({MORE})"
+        if self.take(more):
+            return
+        start, count, formula = self.at, len(self.scope.parameters), self.sum()
+        is_open = self.take(more)
+        facts = [self._term(state, part, count) for part in tree.summands(formula)]
+        if None in facts:
+            yield Fact("formula", state, formula=formula)
+        else:
+            del self.scope.parameters[count:]
+            if len({fact.power for fact in facts if fact}) < len(facts):
+                self.fail("it names the same term twice.", start)
+            yield from filter(None, facts)
+        if not is_open:
+            yield Fact("only", state)
 
-    def factors(self) -> Power:
-        power = [0] * len(self.variables)
-        while True:
-            variable, exponent = self.name(self.variables), "1"
-            if self.take(r"\^|\*\*"):
-                exponent = self.expect(r"[1-9]\d?(?![\d.])", "a whole exponent from 1 to 99")
-            elif raised := self.take(f"[{_RAISED}]{{1,2}}"):
-                exponent = unicodedata.normalize("NFKC", raised)
-            power[variable] += int(exponent)
-            if not (self.take(r"[*·×]") or self.at_factor()):
-                return tuple(power)
-
-    def number(self) -> float | None:
-        if not (digits := self.take(_NUMBER)):
+    def _term(self, state: int, part: Formula, first_new: int) -> Fact | None:
+        """The fact in a monomial times a number or a `?`. None for any other formula."""
+        terms = expand(part) or {tree.ONE: ZERO}
+        term, size = next(iter(terms.items()))
+        power = exponents(term, *self._sizes)
+        if len(terms) > 1 or power is None:
             return None
-        divisor = float(self.expect(_NUMBER, "a number")) if self.take("/") else 1.0
-        if divisor == 0 or float(digits) / divisor == float("inf"):
-            self.fail("it holds a number that is not finite.")
-        return float(digits) / divisor
-
-    def signed_number(self) -> float:
-        sign = self.take(rf"\+|{_MINUS}") or "+"
-        number = self.number()
-        if number is None:
-            self.unexpected("a number")
-        return number if sign == "+" else -number
-
-    def name(self, names: Sequence[str]) -> int:
-        length, matches = _longest_match(self.rest, names)
-        if len(matches) > 1:
-            options = listed([names[index] for index in matches])
-            self.fail(f"{self.rest[:length]!r} could be any of {options}. Write the name in full.")
-        if not matches:
-            word = re.match(r"`[^`]*`|[^\W\d]\w*", self.rest)
-            if word is None:
-                self.unexpected("a name")
-            unknown = word[0].strip("`")
-            hint = nearest(unknown, names)
-            if re.fullmatch(r"h\d+", unknown) and names is self.variables:
-                hint += " For hidden states, ask for more states than there are columns."
-            if self.rest[word.end() :].startswith("("):
-                hint = "Terms are products of powers, such as x^2*y. " + hint
-            self.fail(f"{unknown!r} is not a known name. {hint}")
-        self.rest = self.rest[length:].lstrip()
-        return matches[0]
-
-    def at_name(self) -> bool:
-        return bool(_longest_match(self.rest, self.variables)[1])
-
-    def at_factor(self) -> bool:
-        return self.at_name() or re.match(r"`|[^\W\d]", self.rest) is not None
-
-    def take(self, pattern: str) -> str:
-        """Consume and return what matches next, or return the empty string."""
-        match = re.match(pattern, self.rest, re.IGNORECASE)
-        if match is None:
-            return ""
-        self.rest = self.rest[match.end() :].lstrip()
-        return match[0]
-
-    def expect(self, pattern: str, what: str) -> str:
-        if re.match(pattern, self.rest) is None:
-            self.unexpected(what)
-        return self.take(pattern)
-
-    def unexpected(self, what: str) -> NoReturn:
-        where = f"at {self.rest!r}" if self.rest else "at the end"
-        self.fail(f"expected {what} {where}. A statement looks like {_FORMS}.")
-
-    def fail(self, reason: str) -> NoReturn:
-        raise InputError(f'Cannot use "{self.text}": {reason}')
-
-
-def _longest_match(text: str, names: Sequence[str]) -> tuple[int, list[int]]:
-    """The length of the name that starts `text`, and the indices of the names that it may be.
-
-    A name may be in backticks, in any letter case, and without its unit in brackets. Of equally
-    long matches, the most literal wins.
-    """
-    ranks = {}
-    for index, name in enumerate(names):
-        full = unicodedata.normalize("NFC", name)
-        for literal, spelling in ((False, _UNIT.sub("", full)), (True, full)):
-            if not spelling.strip():
-                continue
-            words = r"\s+".join(map(re.escape, spelling.split()))
-            # A column named "2" needs its backticks, or it could not be told from a number.
-            bare = "" if re.fullmatch(_NUMBER, spelling) else f"|{words}{_WORD_END}"
-            for exact in (False, True):
-                if match := re.match(f"`{words}`{bare}", text, 0 if exact else re.IGNORECASE):
-                    ranks[index] = (match.end(), exact, literal)
-    best = max(ranks.values(), default=(0, False, False))
-    return best[0], [index for index, rank in ranks.items() if rank == best]
+        if size.op == "number":
+            return Fact("value", state, power, size.value)
+        size = -size if tree.is_negative(size) else size
+        is_new = size.op == "parameter" and size.index >= first_new
+        return Fact("has", state, power) if is_new else None

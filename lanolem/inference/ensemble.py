@@ -1,4 +1,4 @@
-"""Free runs, and how far they may stray when the start, the rates and the noise are uncertain."""
+"""Free runs, and how far they stray when the start, the parameters and the noise are uncertain."""
 
 from collections.abc import Iterator
 
@@ -22,14 +22,14 @@ def simulate(
     dynamics: Dynamics,
     start: Floats,
     durations: Floats,
-    inputs: Floats,
+    drive: Floats,
     kicks: Floats | None = None,
 ) -> Floats:
-    """The states after each duration in turn, NaN from a blow-up on. `inputs` has a row more."""
+    """The states after each duration in turn, NaN from a blow-up on. `drive` has a row more."""
     states = np.empty((len(durations), len(start)))
-    work = workspace(dynamics, inputs.shape[1])
+    work = workspace(dynamics)
     kicks = np.zeros_like(states) if kicks is None else kicks
-    free_run(dynamics, work, start.copy(), durations, inputs, kicks, states)
+    free_run(dynamics, work, start.copy(), durations, drive, kicks, states)
     return states
 
 
@@ -37,33 +37,38 @@ def ensemble(
     dynamics: Dynamics,
     mean: Floats,
     cov: Floats,
-    rate_cov: Floats | None,
+    parameter_cov: Floats | None,
     steps: int,
-    inputs: Floats,
-) -> Iterator[tuple[slice, Floats]]:
-    """Yield blocks of steps with their states (members, steps, k), for random starts and rates.
+    drive: Floats,
+    slopes: Floats | None = None,
+) -> Iterator[tuple[slice, list[Dynamics], Floats]]:
+    """Yield blocks of steps, with the members' dynamics and their states (members, steps, k).
+
+    Each member draws its parameters and its start, which `slopes` (k, parameters) may tie together.
 
     A linearised covariance grows without bound on a chaotic system. An ensemble levels off at
     the size of the attractor, as the real error does.
     """
     random = np.random.default_rng(_SEED)
     states = mean + random.standard_normal((_MEMBERS, len(mean))) @ root(cov).T
-    directions = root(rate_cov)
+    directions = root(parameter_cov)
     coarse = dynamics._replace(tolerance=max(dynamics.tolerance, _MEMBER_TOLERANCE))
     changes = random.standard_normal((_MEMBERS, len(directions))) @ directions.T
+    if slopes is not None:
+        states += changes @ slopes.T
     members = [coarse.varied(change) for change in changes]
     kick_root = root(dynamics.process_cov * dynamics.step)
-    work = workspace(dynamics, inputs.shape[1])
+    work = workspace(dynamics)
     for first in range(0, steps, _BLOCK):
         count = min(_BLOCK, steps - first)
         # Drawn step by step, so that a longer forecast begins with the shorter one.
         draws = random.standard_normal((count, _MEMBERS, len(mean)))
         kicks = np.ascontiguousarray(draws.swapaxes(0, 1) @ kick_root.T)
-        durations, driven = np.full(count, dynamics.step), inputs[first : first + count + 1]
+        durations, driven = np.full(count, dynamics.step), drive[first : first + count + 1]
         runs = np.empty_like(kicks)
         for member, state, kick, run in zip(members, states, kicks, runs, strict=True):
             free_run(member, work, state, durations, driven, kick, run)
-        yield slice(first, first + count), runs
+        yield slice(first, first + count), members, runs
 
 
 def spread(deviations: Floats) -> Floats:

@@ -25,8 +25,8 @@ _MOST_SHOTS = 1_000
 # The best few are kept, but not those that miss by this many times as much as the very best.
 _FEWEST_SHOTS, _KEPT_SHOTS = 3, 10
 _RIVAL_SCORE = 4.0
-# Each shot draws its own rates, and starts up to this many times wider than the posterior,
-# which takes the rates as exact.
+# Each shot draws its own parameters, and starts up to this many times wider than the posterior,
+# which takes the parameters as exact.
 _WIDENINGS = (1.0, 2.0, 4.0)
 # A shot meets the far side if it comes within about this share of the spread, on these rows.
 _MEETING_REACH = 0.1
@@ -56,34 +56,38 @@ def hard_gaps(space: StateSpace, rows: Rows, first: Posterior) -> list[slice]:
 
 
 def cross_gaps(
-    space: StateSpace, rows: Rows, pieces: Posterior, gaps: list[slice], rate_cov: Floats | None
+    space: StateSpace,
+    rows: Rows,
+    pieces: Posterior,
+    gaps: list[slice],
+    parameter_cov: Floats | None,
 ) -> list[Crossing]:
     """Shoot across each gap. `pieces` smooths the stretches between them, each on its own."""
     steps = sum(rows.intervals[gap].sum() for gap in gaps) / space.dynamics.step
     count = int(np.clip(_STEP_BUDGET // steps, 2 * _KEPT_SHOTS, _MOST_SHOTS))
-    rate_root = root(rate_cov)
-    return [_cross(space, rows, pieces, gap, rate_root, count) for gap in gaps]
+    parameter_root = root(parameter_cov)
+    return [_cross(space, rows, pieces, gap, parameter_root, count) for gap in gaps]
 
 
 def _cross(
-    space: StateSpace, rows: Rows, pieces: Posterior, gap: slice, rate_root: Floats, count: int
+    space: StateSpace, rows: Rows, pieces: Posterior, gap: slice, parameter_root: Floats, count: int
 ) -> Crossing:
     dynamics, length = space.dynamics, gap.stop - gap.start
     beyond = np.isnan(rows.intervals[gap.stop : gap.stop + _MEETING_ROWS])
     far = slice(gap.stop, gap.stop + int(np.argmax(np.append(beyond, True))))
-    durations, inputs = rows.intervals[gap.start : far.stop], rows.inputs[gap.start - 1 : far.stop]
+    durations, drive = rows.intervals[gap.start : far.stop], rows.drive[gap.start - 1 : far.stop]
     start_root, kick_root = root(pieces.covs[gap.start - 1]), root(dynamics.process_cov)
     reach = np.einsum("nii->ni", pieces.covs[far]) + (_MEETING_REACH * dynamics.scale) ** 2
 
     def shoot(shot: int) -> tuple[Floats, float]:
         """The states, and twice the negative log-probability of having made this shot."""
         random = np.random.default_rng(shot)
-        varied = dynamics.varied(rate_root @ random.standard_normal(len(rate_root)))
+        varied = dynamics.varied(parameter_root @ random.standard_normal(len(parameter_root)))
         draws = random.standard_normal((len(durations) + 1, len(start_root)))
         widening = _WIDENINGS[shot % len(_WIDENINGS)]
         start = pieces.means[gap.start - 1] + widening * start_root @ draws[0]
         kicks = np.sqrt(durations)[:, None] * draws[1:] @ kick_root.T
-        states = simulate(varied, start, durations, inputs, kicks)
+        states = simulate(varied, start, durations, drive, kicks)
         misses = ((states[length:] - pieces.means[far]) ** 2 / reach).sum(axis=1)
         score = misses.sum() / max(len(misses), 1) + 2 * np.log(widening)
         return states[:length], score if np.isfinite(states[-1]).all() else np.inf

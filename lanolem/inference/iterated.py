@@ -18,6 +18,7 @@ from lanolem.inference.kalman import Posterior, Rows, StateSpace, kalman_smoothe
 # Converged: no state moves by more than this share of its standard deviation. Where a flat
 # valley stalls the steps, one standard deviation will do.
 _SETTLED, _STALLED = 0.1, 1.0
+_ROUNDING = 1e-12  # a stated initial value has no spread at all
 _MAX_STEPS = 20
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.02)
 # Extra process noise per step, as a share of each state's variance, starts at the first of
@@ -28,9 +29,10 @@ _TIGHTENING = 10.0
 _NEGLIGIBLE = 1e-8
 # A tighter stage may lose this much log-likelihood, and still count as fitting the data.
 _LIKELIHOOD_MARGIN = 3.0
-# The rates' uncertainty costs a pass for each direction in which they are varied. A long record
-# gets fewer, since its rates are known better.
+# The parameters' uncertainty costs a pass for each direction in which they vary. A long record
+# gets fewer, since its parameters are known better.
 _MOST_DIRECTIONS, _ROW_BUDGET = 24, 2_000_000
+_NUDGE = 0.01  # of a standard deviation
 
 
 class _Solution(NamedTuple):
@@ -42,17 +44,17 @@ class _Solution(NamedTuple):
 
 
 def iterated_smoother(
-    space: StateSpace, rows: Rows, noise_share: float, rate_cov: Floats | None = None
+    space: StateSpace, rows: Rows, noise_share: float, parameter_cov: Floats | None = None
 ) -> Posterior:
     """Smooth until the path settles. `noise_share` is the noise's variance over the states'.
 
     The model's own process noise is used if the data allow. If no path of the model can follow
     them, the result has the least extra noise with which one can. The covariances include what
-    `rate_cov` adds.
+    `parameter_cov` adds.
     """
     first = kalman_smoother(space, rows, recover=True)
     if space.is_linear:
-        return _with_uncertain_rates(_Solution(space, rows, first), rate_cov)
+        return _with_uncertain_parameters(_Solution(space, rows, first), parameter_cov)
     floor = _NEGLIGIBLE * noise_share
     gaps = hard_gaps(space, rows, first)
     restarts = first.restarted.copy()
@@ -63,10 +65,14 @@ def iterated_smoother(
     if solution is None:
         return first
     if not gaps:
-        return _with_uncertain_rates(solution, rate_cov)
+        return _with_uncertain_parameters(solution, parameter_cov)
 
     crossings = list(
-        zip(gaps, cross_gaps(solution.space, rows, solution.posterior, gaps, rate_cov), strict=True)
+        zip(
+            gaps,
+            cross_gaps(solution.space, rows, solution.posterior, gaps, parameter_cov),
+            strict=True,
+        )
     )
     unbridged = [(gap, crossing) for gap, crossing in crossings if not crossing.agreed]
     if len(unbridged) < len(crossings):
@@ -75,7 +81,7 @@ def iterated_smoother(
             path[gap] = crossing.best
         bridged = _tighten(space, _severed(rows, [gap for gap, _ in unbridged]), path, floor)
         solution, unbridged = (solution, crossings) if bridged is None else (bridged, unbridged)
-    posterior = _with_uncertain_rates(solution, rate_cov)
+    posterior = _with_uncertain_parameters(solution, parameter_cov)
     for gap, crossing in unbridged:
         posterior.means[gap], posterior.covs[gap] = crossing.mean, crossing.cov
     return posterior
@@ -140,7 +146,7 @@ def _settle(space: StateSpace, rows: Rows, path: Floats) -> tuple[Floats, Poster
 
 
 def _is_within(deviations: float, path: Floats, proposal: Posterior) -> bool:
-    spread = np.sqrt(np.einsum("nii->ni", proposal.covs))
+    spread = np.sqrt(np.einsum("nii->ni", proposal.covs)) + _ROUNDING * np.abs(path)
     return bool((np.abs(proposal.means - path) <= deviations * spread).all())
 
 
@@ -165,24 +171,37 @@ def _cost(posterior: Posterior) -> float:
     return np.inf if failed else posterior.path_cost
 
 
-def _with_uncertain_rates(solution: _Solution, rate_cov: Floats | None) -> Posterior:
-    """Add Σ δδᵀ to the covariances, where δ is how far one direction of the rates moves the path.
+def _with_uncertain_parameters(solution: _Solution, parameter_cov: Floats | None) -> Posterior:
+    """Add Σ δδᵀ to the covariances, where δ is how the path moves with one direction of theirs.
 
     With almost no process noise, this is most of the path's uncertainty.
     """
     space, rows, posterior = solution
     count = min(_MOST_DIRECTIONS, _ROW_BUDGET // len(rows.values))
-    if rate_cov is None or not rate_cov.any() or count == 0:
+    if parameter_cov is None or not parameter_cov.any() or count == 0:
         return posterior
-    directions = root(rate_cov)
-    if len(rate_cov) > count:
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(rate_cov), count))
+    directions = root(parameter_cov)
+    if len(parameter_cov) > count:
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(parameter_cov), count))
         directions = directions @ signs / np.sqrt(count)
     dynamics, path = space.dynamics, posterior.means
     centre = kalman_smoother(space, rows, path=path).means
-    for direction in directions.T:
-        varied = dynamics.varied(direction)
-        shift = kalman_smoother(space._replace(dynamics=varied), rows, path=path).means - centre
+    n_formulas, measured = len(space.formulas), space.measured(centre, rows.drive)
+    slopes = measured[:, n_formulas:].reshape(len(path), n_formulas, path.shape[1])
+    excess = np.zeros((len(path), n_formulas))
+    last = np.zeros((path.shape[1], directions.shape[1]))
+    for direction, moved in zip(directions.T, last.T, strict=True):
+        varied = space._replace(dynamics=dynamics.varied(_NUDGE * direction))
+        means = kalman_smoother(varied, rows, path=path).means
+        shift = (means - centre) / _NUDGE
         if np.isfinite(shift).all():
+            moved[:] = shift[-1]
             posterior.covs[...] += shift[:, :, None] * shift[:, None, :]
-    return posterior
+            if n_formulas:
+                change = (varied.measured(means, rows.drive) - measured)[:, :n_formulas] / _NUDGE
+                excess += change**2 - np.einsum("nci,ni->nc", slopes, shift) ** 2
+    posterior = posterior._replace(excess=excess)
+    if len(parameter_cov) > count:
+        return posterior
+    std = np.sqrt(np.diag(parameter_cov)) + (np.diag(parameter_cov) == 0)
+    return posterior._replace(slopes=last @ np.linalg.pinv(directions / std[:, None]) / std)

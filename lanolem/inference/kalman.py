@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanolem.common.arrays import Bools, Floats
+from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.inference import kernels
 from lanolem.inference.measurement import sensors
 from lanolem.inference.motion import Dynamics, workspace
@@ -20,6 +20,24 @@ class StateSpace(NamedTuple):
     initial_mean: Floats
     initial_cov: Floats
     is_linear: bool
+    formulas: Ints
+    """The columns that measure a formula."""
+
+    def observe(self, states: Floats, drive: Floats) -> Floats:
+        """(..., n, d) the columns that states (..., n, k) stand for, at the rows of `drive`."""
+        columns = states @ self.loadings.T + self.offset
+        if len(self.formulas):
+            columns[..., self.formulas] = self.measured(states, drive)[..., : len(self.formulas)]
+        return columns
+
+    def measured(self, states: Floats, drive: Floats) -> Floats:
+        """(..., n, outputs) the formulas that columns measure, and then their Jacobian."""
+        width = len(self.formulas) * (1 + states.shape[-1])
+        flat = np.require(states.reshape(-1, states.shape[-1]), np.float64, ["C", "W"])
+        out = np.empty((len(flat), width))
+        if width:
+            kernels.measure(self.dynamics, workspace(self.dynamics), flat, drive, out)
+        return out.reshape(*states.shape[:-1], width)
 
     def loosened(self, variances: Floats) -> "StateSpace":
         """The same model, with these variances added to each step's process noise."""
@@ -33,7 +51,11 @@ class Rows(NamedTuple):
     values: Floats
     intervals: Floats
     """The time since the row before; NaN starts a run."""
-    inputs: Floats
+    drive: Floats
+    """(n, c, 3) the inputs, the time and the delayed inputs. For each, its value at the row, and
+    a and b: at a share s of the way there, it lies s (1 − s) (a + b s) off the straight line."""
+    opens: Bools
+    """(n,) the first row of each of the user's runs, where stated initial values hold."""
 
 
 class Posterior(NamedTuple):
@@ -51,6 +73,10 @@ class Posterior(NamedTuple):
     path_cost: float
     restarted: Bools
     """(n,) where the prediction was useless, and the prior took its place."""
+    slopes: Floats | None = None
+    """(k, parameters) how the last state moves with the parameters, where that was worked out."""
+    excess: Floats | None = None
+    """(n, formulas) what the parameters add to each measured formula's variance, beyond `covs`."""
 
 
 def kalman_filter(space: StateSpace, rows: Rows, *, recover: bool = False) -> Posterior:
@@ -85,8 +111,8 @@ def _run(
     bounded = recover and not space.is_linear
     log_likelihood, path_cost = kernels.forward(
         space.dynamics,
-        workspace(space.dynamics, rows.inputs.shape[1]),
-        sensors(space.loadings, space.offset, space.noise_cov),
+        workspace(space.dynamics),
+        sensors(space.loadings, space.offset, space.noise_cov, space.formulas),
         belief,
         passes,
         *rows,

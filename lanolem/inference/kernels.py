@@ -6,8 +6,23 @@ import numpy as np
 
 from lanolem.common.arrays import Bools, Floats
 from lanolem.compiling.decorators import kernel, scalar_kernel, scalar_routine
-from lanolem.inference.measurement import PIVOT_FLOOR, Sensors, condition, read_row
-from lanolem.inference.motion import Dynamics, Workspace, add_symmetric, advance, multiply
+from lanolem.inference.measurement import (
+    PIVOT_FLOOR,
+    Sensors,
+    condition,
+    linearise_formulas,
+    read_row,
+)
+from lanolem.inference.motion import (
+    Dynamics,
+    Workspace,
+    add_symmetric,
+    advance,
+    evaluate,
+    load,
+    multiply,
+)
+from lanolem.inference.program import INITIAL, MEASUREMENTS
 
 # Each variance grows by this share at each step. That outweighs rounding error, so covariances
 # stay positive even without process noise, and it is the same in any units.
@@ -134,6 +149,19 @@ def _slack_needed(belief: Belief, sensors: Sensors, cell: int, variance: float) 
     return needed / max(explained, needed)
 
 
+@scalar_routine
+def _impose_initial_values(belief: Belief, work: Workspace) -> None:
+    """Pass the prior through g(s) ≈ g(p) + G (s − p), for p in `moved` and g, G in `work.field`."""
+    k = len(belief.mean)
+    for i in range(k):
+        belief.mean[i] = work.field[i]
+        for j in range(k):
+            work.tangent[i, j], work.noise[i, j] = work.field[k + i * k + j], 0.0
+            belief.mean[i] += work.tangent[i, j] * (belief.initial_mean[j] - belief.moved[j])
+    multiply(work.tangent, belief.initial_cov, work.product)
+    add_symmetric(work.noise, work.product, work.tangent, belief.cov)
+
+
 @scalar_kernel
 def forward(
     dynamics: Dynamics,
@@ -143,7 +171,8 @@ def forward(
     passes: Passes,
     values: Floats,
     intervals: Floats,
-    inputs: Floats,
+    drive: Floats,
+    opens: Bools,
     path: Floats,
     bounded: bool,
     watch: bool,
@@ -162,13 +191,16 @@ def forward(
     alarm_level = 2 * np.log(d * _ROWS_PER_FALSE_ALARM) * (1 - _MEMORY) / (1 + _MEMORY)
     deviance, determinant, cost, slack = 0.0, 1.0, 0.0, 0.0
     adrift = measured = False
+    sections = dynamics.program.sections
+    has_initial = sections[INITIAL + 1, 1] > sections[INITIAL, 1]
+    load(dynamics, work)
     for row in range(len(values)):
         starts_run = np.isnan(intervals[row])
         in_gap = not measured or intervals[row] > 2.5 * dynamics.step
         if not (starts_run or adrift):
             for i in range(k):
                 moved[i] = path[row - 1, i] if has_path else mean[i]
-            adrift = not advance(dynamics, work, moved, inputs, row, intervals[row], linearise)
+            adrift = not advance(dynamics, work, moved, drive, row, intervals[row], linearise)
             # m̂ = f(p) + F (m − p) and P̂ = F P Fᵀ + Q, where p is the point of linearisation.
             for i in range(k):
                 mean[i] = moved[i]
@@ -191,9 +223,14 @@ def forward(
             adrift = passes.restarted[row] = not starts_run
             for i in range(k):
                 mean[i] = belief.anchor[i] = belief.initial_mean[i]
-                moved[i] = path[row, i] - mean[i] if has_path else 0.0
+                moved[i] = path[row, i] if has_path else mean[i]
                 for j in range(k):
                     cov[i, j] = belief.initial_cov[i, j]
+            if has_initial and opens[row]:
+                evaluate(dynamics, work, INITIAL, moved, drive, row)
+                _impose_initial_values(belief, work)
+            for i in range(k):
+                moved[i] -= mean[i]
             for cell in range(d):
                 belief.bias[cell] = 0.0
             if has_path:
@@ -202,6 +239,11 @@ def forward(
             passes.predicted[row, i] = mean[i]
 
         measured = read_row(sensors, values, row)
+        if measured and len(sensors.formulas):
+            for i in range(k):
+                moved[i] = path[row, i] if has_path else mean[i]
+            evaluate(dynamics, work, MEASUREMENTS, moved, drive, row)
+            linearise_formulas(sensors, work.field, moved)
         adrift = adrift and not measured
         slack = 0.0
         for cell in range(d):
@@ -233,6 +275,18 @@ def forward(
                 for j in range(k):
                     passes.covs[row, i, j] = cov[i, j]
     return -(deviance + np.log(determinant)) / 2, cost
+
+
+@scalar_kernel
+def measure(
+    dynamics: Dynamics, work: Workspace, states: Floats, drive: Floats, out: Floats
+) -> None:
+    """The outputs of the measured formulas at each state. The rows of `drive` repeat."""
+    load(dynamics, work)
+    for row in range(len(states)):
+        evaluate(dynamics, work, MEASUREMENTS, states[row], drive, row % len(drive))
+        for place in range(out.shape[1]):
+            out[row, place] = work.field[place]
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Condition a Gaussian state on one row of measurements, y = C s + offset + noise.
 
+A column that measures a formula is linearised anew at each row.
+
 The noise of the measured cells is made independent by R = L D Lᵀ. Each cell is then a scalar
 update, so a missing cell is simply skipped and no matrix is inverted.
 """
@@ -8,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanolem.common.arrays import Bools, Floats
+from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.compiling.decorators import kernel, scalar_routine
 
 # A pivot below this share of its diagonal entry is rounding error.
@@ -23,6 +25,8 @@ class Sensors(NamedTuple):
     loadings: Floats
     offset: Floats
     noise_cov: Floats
+    formulas: Ints
+    """The columns that measure a formula. Their noise is independent."""
     correlated: bool
     seen: Bools
     factor: Floats
@@ -38,14 +42,21 @@ class Sensors(NamedTuple):
     gain: Floats
 
 
-def sensors(loadings: Floats, offset: Floats, noise_cov: Floats) -> Sensors:
+def sensors(loadings: Floats, offset: Floats, noise_cov: Floats, formulas: Ints) -> Sensors:
     """The measurement model with its scratch arrays, for one thread."""
     d, k = loadings.shape
     variances = np.diag(noise_cov).copy()
     correlated = bool(np.count_nonzero(noise_cov) > np.count_nonzero(variances))
     independent = (np.zeros(d, dtype=bool), np.zeros((d, d)), loadings.copy(), variances)
     return Sensors(
-        loadings, offset, noise_cov, correlated, *independent, np.zeros(d), *np.zeros((2, k))
+        loadings,
+        offset,
+        noise_cov,
+        formulas,
+        correlated,
+        *independent,
+        np.zeros(d),
+        *np.zeros((2, k)),
     )
 
 
@@ -99,6 +110,19 @@ def read_row(sensors: Sensors, values: Floats, row: int) -> bool:
                     total -= sensors.factor[i, j] * sensors.readings[j]
                 sensors.readings[i] = total
     return any_seen
+
+
+@scalar_routine
+def linearise_formulas(sensors: Sensors, outputs: Floats, point: Floats) -> None:
+    """After `read_row`, use h(s) ≈ h(p) + H (s − p), where `outputs` are h and H at the point p."""
+    count, k = len(sensors.formulas), len(point)
+    for place in range(count):
+        cell = sensors.formulas[place]
+        sensors.readings[cell] += sensors.offset[cell] - outputs[place]
+        for i in range(k):
+            sensors.rows[cell, i] = outputs[count + place * k + i]
+            sensors.readings[cell] += sensors.rows[cell, i] * point[i]
+        sensors.seen[cell] &= abs(sensors.readings[cell]) < np.inf
 
 
 @scalar_routine

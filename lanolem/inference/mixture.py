@@ -1,14 +1,16 @@
-"""One-step predictions of a flow whose rates are only estimates.
+"""One-step predictions of a flow whose parameters are only estimates.
 
 A flow that is fitted to noisy data has almost no process noise, so its filter comes to ignore new
-measurements, and small errors in the rates build up. How much extra noise makes up for them
+measurements, and small errors in the parameters build up. How much extra noise makes up for them
 depends on the system. A few filters run side by side, and their recent errors weigh them.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from lanolem.common.arrays import Floats
-from lanolem.inference.kalman import Rows, StateSpace, kalman_filter
+from lanolem.inference.kalman import Posterior, Rows, StateSpace, kalman_filter
 
 # Extra process noise per step, as shares of the measurement noise. A share q gives the filter a
 # memory of about 1 / √q rows.
@@ -18,17 +20,23 @@ _WINDOW = 200
 _LARGEST_LOSS = 20.0
 
 
-def mixed_prediction(space: StateSpace, rows: Rows, noise_share: float) -> Floats:
-    """(n, k) each state given the rows before it. `noise_share` stands in for hidden states."""
+def filters(space: StateSpace, rows: Rows, noise_share: float) -> Iterator[Posterior]:
+    """The filter at each level of extra noise. `noise_share` stands in for hidden states."""
     noise = np.diag(space.noise_cov)
     precision = (space.loadings**2 / noise[:, None]).sum(axis=0)
     hidden = noise_share * space.dynamics.scale**2
     state_noise = np.divide(1, precision, out=hidden, where=precision > 0)
-    predictions, losses = [], []
     for share in _EXTRA_NOISE:
-        predicted = kalman_filter(space.loosened(share * state_noise), rows, recover=True).predicted
+        yield kalman_filter(space.loosened(share * state_noise), rows, recover=True)
+
+
+def mixed_prediction(space: StateSpace, rows: Rows, noise_share: float) -> Floats:
+    """(n, k) each state given the rows before it."""
+    predictions, losses = [], []
+    for predicted, *_ in filters(space, rows, noise_share):
         with np.errstate(over="ignore"):
-            errors = (rows.values - predicted @ space.loadings.T - space.offset) ** 2 / noise
+            errors = (rows.values - space.observe(predicted, rows.drive)) ** 2
+            errors /= np.diag(space.noise_cov)
             losses.append(np.nan_to_num(np.nansum(errors, axis=1)))
         predictions.append(predicted)
     regret = np.minimum(losses - np.min(losses, axis=0), _LARGEST_LOSS)

@@ -6,7 +6,7 @@ import numpy as np
 
 from lanolem.common.arrays import Floats
 from lanolem.compiling.decorators import scalar_kernel, scalar_routine
-from lanolem.formulas.polynomial import SparseSystem
+from lanolem.inference.program import FIELD, LINEARISED, SETUP, Program, run
 
 # Largest sub-step × fastest rate. The state's error control is blind near a fixed point, and
 # this keeps the Jacobian accurate and stable there.
@@ -15,6 +15,7 @@ _STIFFNESS_LIMIT = 0.7
 _SUBSTEPS_PER_STEP = 2_000
 _SUBSTEPS_IN_ALL = 10_000_000
 _SHORTEST_SUBSTEP = 1e-9
+_LARGEST_JUMP = 0.1  # of a state's scale, in a sub-step whose error is not controlled
 # The classical Runge-Kutta tableau. A fifth stage at the new state estimates the error.
 _NODES = (0.0, 0.5, 0.5, 1.0, 1.0)
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6, 0.0)
@@ -23,7 +24,7 @@ _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6, 0.0)
 class Dynamics(NamedTuple):
     """How states move: s' = f(s, u) for a flow, or s⁺ = s + step · f(s, u) for a map."""
 
-    system: SparseSystem
+    program: Program
     is_flow: bool
     step: float
     process_cov: Floats
@@ -32,21 +33,23 @@ class Dynamics(NamedTuple):
     """Each state's typical size, so that no tolerance depends on units."""
     tolerance: float
     """The error allowed in one sub-step of a flow, as a share of the scale."""
+    n_held: int = 0
+    """How many of the first columns of the drive keep their value from one row to the next."""
+    shortest: float = 0.0
+    """A sub-step of this length is taken whatever its error, for formulas that jump."""
 
     def varied(self, change: Floats) -> "Dynamics":
-        """The dynamics with `change` added to the non-zero rates. The Jacobian stays as it is."""
-        weights = self.system.weights.copy()
-        weights[: len(change)] += change
-        return self._replace(system=self.system._replace(weights=weights))
+        """The dynamics with `change` added to the parameters."""
+        return self._replace(program=self.program.varied(change))
 
 
 class Workspace(NamedTuple):
     """Scratch arrays, so that no step allocates."""
 
     point: Floats
-    monomials: Floats
+    """The program's registers, which begin with the state and the drive."""
     field: Floats
-    """f, then its Jacobian row by row."""
+    """What the program gave, such as f and then its Jacobian row by row."""
     velocity: Floats
     mean_velocity: Floats
     tangent: Floats
@@ -59,27 +62,31 @@ class Workspace(NamedTuple):
     """Output: the covariance of the process noise over the whole move."""
 
 
-def workspace(dynamics: Dynamics, n_inputs: int) -> Workspace:
+def workspace(dynamics: Dynamics) -> Workspace:
     """Scratch arrays for one thread."""
-    k = len(dynamics.scale)
-    monomials = np.ones(len(dynamics.system.recipe))
-    vectors = (np.zeros(k + n_inputs), monomials, np.zeros(k + k * k), np.zeros(k), np.zeros(k))
+    k, program = len(dynamics.scale), dynamics.program
+    vectors = (np.zeros(len(program.registers)), np.zeros(len(program.outputs)), *np.zeros((2, k)))
     return Workspace(*vectors, *np.zeros((5, k, k)))
 
 
 @scalar_routine
-def _evaluate(system: SparseSystem, work: Workspace, n_outputs: int) -> None:
-    recipe, starts, sources, weights = system
-    monomials = work.monomials
-    for j in range(1, len(recipe)):
-        monomials[j] = monomials[recipe[j, 0]] * work.point[recipe[j, 1]]
-    entry = starts[0]
-    for output in range(n_outputs):
-        total = 0.0
-        while entry < starts[output + 1]:
-            total += weights[entry] * monomials[sources[entry]]
-            entry += np.uint32(1)
-        work.field[output] = total
+def load(dynamics: Dynamics, work: Workspace) -> None:
+    """Make the workspace ready for these dynamics."""
+    for register in range(len(work.point)):
+        work.point[register] = dynamics.program.registers[register]
+    run(dynamics.program, SETUP, work.point, work.field)
+
+
+@scalar_routine
+def evaluate(
+    dynamics: Dynamics, work: Workspace, section: int, state: Floats, drive: Floats, row: int
+) -> None:
+    """Put a section's outputs at one row into `work.field`."""
+    for i in range(len(state)):
+        work.point[i] = state[i]
+    for j in range(drive.shape[1]):
+        work.point[len(state) + j] = drive[row, j, 0]
+    run(dynamics.program, section, work.point, work.field)
 
 
 @scalar_routine
@@ -133,19 +140,19 @@ def _iterate_map(
     dynamics: Dynamics,
     work: Workspace,
     state: Floats,
-    inputs: Floats,
+    drive: Floats,
     row: int,
     duration: float,
     linearise: bool,
 ) -> bool:
     k = len(state)
     step = dynamics.step
-    for j in range(inputs.shape[1]):
-        work.point[k + j] = inputs[row - 1, j]
+    for j in range(drive.shape[1]):
+        work.point[k + j] = drive[row - 1, j, 0]
     for count in range(int(min(max(duration / step + 0.5, 1.0), _SUBSTEPS_IN_ALL))):
         for i in range(k):
             work.point[i] = state[i]
-        _evaluate(dynamics.system, work, k + k * k if linearise else k)
+        run(dynamics.program, LINEARISED if linearise else FIELD, work.point, work.field)
         for i in range(k):
             state[i] += step * work.field[i]
             if not abs(state[i]) < np.inf:
@@ -188,7 +195,7 @@ def _try_substep(
     dynamics: Dynamics,
     work: Workspace,
     state: Floats,
-    inputs: Floats,
+    drive: Floats,
     row: int,
     start: float,
     length: float,
@@ -205,9 +212,16 @@ def _try_substep(
             velocity = work.mean_velocity[i] if last else work.velocity[i]
             work.point[i] = state[i] + _NODES[stage] * length * velocity
         share = (start + _NODES[stage] * length) / duration
-        for j in range(inputs.shape[1]):
-            work.point[k + j] = (1 - share) * inputs[row - 1, j] + share * inputs[row, j]
-        _evaluate(dynamics.system, work, k + k * k if linearise and not last else k)
+        for j in range(drive.shape[1]):
+            end = drive[row - 1 if j < dynamics.n_held else row, j, 0]
+            bend = share * (1 - share) * (drive[row, j, 1] + share * drive[row, j, 2])
+            work.point[k + j] = (1 - share) * drive[row - 1, j, 0] + share * end + bend
+        run(
+            dynamics.program,
+            LINEARISED if linearise and not last else FIELD,
+            work.point,
+            work.field,
+        )
         if not last:
             for i in range(k):
                 work.velocity[i] = work.field[i]
@@ -232,11 +246,20 @@ def _try_substep(
 
 
 @scalar_routine
+def _is_near(dynamics: Dynamics, work: Workspace, state: Floats) -> bool:
+    """Whether a sub-step moved little, as across a jump in the equations but not in a blow-up."""
+    near = True
+    for i in range(len(state)):
+        near = near and abs(work.point[i] - state[i]) < _LARGEST_JUMP * dynamics.scale[i]
+    return near
+
+
+@scalar_routine
 def _integrate_flow(
     dynamics: Dynamics,
     work: Workspace,
     state: Floats,
-    inputs: Floats,
+    drive: Floats,
     row: int,
     duration: float,
     linearise: bool,
@@ -247,9 +270,9 @@ def _integrate_flow(
         pieces = np.ceil((duration - elapsed) / longest - 1e-9)
         length = (duration - elapsed) / max(pieces, 1.0)
         excess = _try_substep(
-            dynamics, work, state, inputs, row, elapsed, length, duration, linearise
+            dynamics, work, state, drive, row, elapsed, length, duration, linearise
         )
-        if excess <= 1:
+        if excess <= 1 or (length <= dynamics.shortest and _is_near(dynamics, work, state)):
             for i in range(len(state)):
                 state[i] = work.point[i]
             if linearise:
@@ -259,6 +282,7 @@ def _integrate_flow(
             elapsed += length
         # Aim a little under the limit, and change by a bounded factor. NaN shortens the most.
         longest = length * (0.9 / max(excess, 0.2) if excess < 10 else 0.1)
+        longest = max(longest, dynamics.shortest * 0.99 * (length > dynamics.shortest))
         if longest < _SHORTEST_SUBSTEP * min(duration, dynamics.step):
             break
     return False
@@ -269,19 +293,24 @@ def advance(
     dynamics: Dynamics,
     work: Workspace,
     state: Floats,
-    inputs: Floats,
+    drive: Floats,
     row: int,
     duration: float,
     linearise: bool,
 ) -> bool:
     """Move `state` in place from `row - 1` to `row`. Return False if it blows up.
 
-    A flow reads inputs as straight lines between the two rows, and a map holds those of the
-    first. With `linearise`, also set `work.transition` and `work.noise`.
+    `drive` is as in `Rows`, and a map holds that of the first row.
+    With `linearise`, also set `work.transition` and `work.noise`.
     """
+    if duration == 0:  # a repeated measurement
+        for i in range(len(state)):
+            for j in range(len(state)):
+                work.transition[i, j], work.noise[i, j] = 1.0 * (i == j), 0.0
+        return True
     if dynamics.is_flow:
-        return _integrate_flow(dynamics, work, state, inputs, row, duration, linearise)
-    return _iterate_map(dynamics, work, state, inputs, row, duration, linearise)
+        return _integrate_flow(dynamics, work, state, drive, row, duration, linearise)
+    return _iterate_map(dynamics, work, state, drive, row, duration, linearise)
 
 
 @scalar_kernel
@@ -290,19 +319,20 @@ def free_run(
     work: Workspace,
     state: Floats,
     durations: Floats,
-    inputs: Floats,
+    drive: Floats,
     kicks: Floats,
     out: Floats,
 ) -> None:
     """Fill `out[i]` with the state after `durations[i]` more, plus `kicks[i]` of process noise.
 
-    `inputs` has one more row than `out`, for the start. Rows from a blow-up on are NaN.
+    `drive` has one more row than `out`, for the start. Rows from a blow-up on are NaN.
     """
     # Always False. A literal would make numba compile the integrator a second time.
     linearise = len(state) < 0
     alive = True
+    load(dynamics, work)
     for row in range(1, len(out) + 1):
-        alive = alive and advance(dynamics, work, state, inputs, row, durations[row - 1], linearise)
+        alive = alive and advance(dynamics, work, state, drive, row, durations[row - 1], linearise)
         for i in range(len(state)):
             state[i] = state[i] + kicks[row - 1, i] if alive else np.nan
             out[row - 1, i] = state[i]

@@ -12,6 +12,7 @@ import pandas as pd
 
 from lanolem.common.wording import counted, listed
 from lanolem.data import limits
+from lanolem.data.cells import LabelledRuns
 from lanolem.data.series import Series, as_series
 from lanolem.errors import InputError
 from lanolem.io.formats.sources import Source, source_name
@@ -125,7 +126,7 @@ class Dataset:
             return frame
         labels = self.table.runs.to_numpy()
         bounds = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1), len(labels)]
-        return [frame.iloc[start:stop] for start, stop in pairwise(bounds)]
+        return LabelledRuns([frame.iloc[a:b] for a, b in pairwise(bounds)], self.run_labels)
 
 
 def load_dataset(path: Source | Sequence[Source], **options: Any) -> Dataset:

@@ -13,13 +13,16 @@ from lanolem.common.arrays import Floats, Ints
 from lanolem.common.wording import listed
 from lanolem.data import limits
 from lanolem.data.cells import as_cells, is_pandas
-from lanolem.data.series import Layout, Series, as_inputs, as_series
-from lanolem.errors import FitWarning, InputError, NotFittedError
-from lanolem.formulas import printing
+from lanolem.data.series import Layout, Series, as_inputs, as_series, as_times
+from lanolem.errors import FitWarning, InputError, NotFittedError, NotPolynomialError
+from lanolem.formulas.printing import Latex, Text, as_sympy
+from lanolem.formulas.tree import TIME
 from lanolem.model import file
+from lanolem.model.document import ESTIMATORS, Stored
+from lanolem.model.estimate import Estimate
 from lanolem.model.result import Fitted, Result
 from lanolem.model.settings import Configurable, check_count
-from lanolem.model.state_space import Estimate
+from lanolem.model.terms import TERM_DIGITS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +52,8 @@ class Estimator(Configurable, ABC):
         t : step, (n,) times or dates, or a list with one of those for each run
             By default the DataFrame's index, else 1.
         u : (n, m) array or DataFrame, or a list of them
-            Known inputs, which drive the states and are not modelled.
+            Known inputs, which drive the states and are not modelled. One that is constant within
+            a run may be a number, or one for each run. A dict holds inputs by name.
         """
         series = as_series(X, t, u)
         n_states = getattr(self, "n_states", None)
@@ -82,13 +86,16 @@ class Estimator(Configurable, ABC):
     def forecast(self, steps: int, u: Any = None) -> Estimate:
         """The record of `smooth`, for the steps after the last run of the training data.
 
-        `u` (steps, m) holds the inputs at those times. `mean` is the free run, and `std` covers
+        `u` (steps, m) holds the inputs at those times, unless they were constant within each run
+        and are to stay so. `mean` is the free run, and `std` covers
         the uncertain start, coefficients and process noise. `measurement_std` adds the
         measurement noise, and is the one to set beside new measurements.
         """
         steps = check_count("steps", steps)
         if steps > limits.MAX_ROWS:
             raise InputError(f"steps is {steps:,}, and the limit is {limits.MAX_ROWS:,}.")
+        if u is None and self._layout.steady_inputs:
+            u = self._state.last_state.inputs[None]
         inputs, _ = as_inputs(u, [steps], self._layout)
         estimate = self._result.model.forecast(self._state.last_state, steps, inputs)
         self._warn_of_blow_up(estimate.states, estimate.times)
@@ -100,14 +107,10 @@ class Estimator(Configurable, ABC):
         `u` is (len(t), m), or a function of time that is read at those times. Rows from a
         blow-up on are NaN, with a warning.
         """
-        model, states = self._result.model, self._result.state_names
+        model = self._result.model
         if np.ndim(t) != 1 or len(t) == 0:
             raise InputError("t must be the times of the run, such as np.arange(0, 10, 0.01).")
-        by_name = is_pandas(x0, "Series") and set(states) <= set(x0.index)
-        start = x0[list(states)] if by_name else x0
-        start = as_cells(np.ravel(np.asarray(start, dtype=object)), "x0").values[:, 0]
-        if len(start) != len(states) or np.isnan(start).any():
-            raise InputError(f"x0 needs one value for each of the states {listed(states)}: {x0!r}.")
+        (start,) = self._states(x0, "x0", single=True)
         inputs = np.array([u(time) for time in t]) if callable(u) else u
         unmeasured = np.full((len(t), len(model.loadings)), np.nan)
         series = as_series(unmeasured, t, inputs, self._layout)
@@ -117,26 +120,74 @@ class Estimator(Configurable, ABC):
         self._warn_of_blow_up(run, series.times)
         return run
 
+    def derivatives(self, x: Any, u: Any = None, t: Any = None) -> Floats:
+        """(n, k) the right-hand sides at the states `x` (n, k), or (k,) at one state.
+
+        `u` (n, m) and the times `t` are needed if the equations hold them. One row, or one number,
+        stands for all. A delayed input is taken as `u`, as if it had long been steady.
+        """
+        model, layout, states = self._result.model, self._layout, self._result.state_names
+        single = np.ndim(x) == 0 or (np.ndim(x) == 1 and len(x) == len(states))
+        points = self._states(x, "x", single)
+        if t is None and any(TIME in equation.symbols for equation in model.system.equations):
+            raise InputError(
+                "The equations hold the time, so pass t: one time, or one for each row."
+            )
+        times = np.zeros(1)
+        if t is not None:
+            times, _ = as_times([t if np.ndim(t) else [t]], [int(np.size(t))], layout)
+        if len(times) not in (1, len(points)):
+            raise InputError(f"t has {len(times)} times, but x has {len(points)} rows.")
+        inputs, _ = as_inputs(u, [len(points)], layout)
+        late = inputs[:, [column for column, _ in model.delays]]
+        times = np.broadcast_to(times, len(points))
+        rates = model.derivatives(np.column_stack([points, inputs, times, late]))
+        return rates[0] if single else rates
+
+    def score(self, X: Any, t: Any = None, u: Any = None) -> float:
+        """The log-likelihood of the one-step predictions in nats, as a mean over the measured rows.
+
+        The arguments are those of `predict`. Higher is better.
+        """
+        series = as_series(X, t, u, self._layout)
+        n_rows = np.count_nonzero(np.isfinite(series.values).any(axis=1))
+        if not n_rows:
+            raise InputError("X holds no value to score: every cell is missing.")
+        return self._result.model.predictive_log_likelihood(series) / int(n_rows)
+
     def coefficients(self) -> Floats:
         """(k, terms) rates per unit of time, in the data's units. Absent terms are exactly 0."""
         return self._result.model.rates.copy()
 
     def get_feature_names(self) -> list[str]:
-        """The term of each column of `coefficients()`: "1", "x", "x y", "x^2" and so on."""
-        return printing.term_names(self.powers_, self._variables)
+        """The term of each column of `coefficients()`: "1", "x", "x y", "sin(x)" and so on."""
+        return list(map(Text(self._state.names, TERM_DIGITS), self._result.model.expansion.terms))
 
     def equations(self, precision: int = 3) -> list[str]:
         """One line for each state, with `precision` significant digits."""
-        precision = check_count("precision", precision)
-        return printing.as_text(self.coefficients(), self.powers_, self._variables, precision)
+        model, text = (
+            self._result.model,
+            Text(self._state.names, check_count("precision", precision)),
+        )
+        return text.equations(model.expansion.terms, model.rates)
 
     def print(self, precision: int = 3) -> None:
-        """Print the equations."""
-        print("\n".join(self.equations(precision)))
+        """Print the equations, and what any column measures."""
+        print("\n".join(self._lines(precision)))
 
     def to_sympy(self) -> "list[sympy.Expr]":
         """Each state's rate of change, in the symbols `sympy.Symbol(name)`."""
-        return printing.as_sympy(self.coefficients(), self.powers_, self._variables)
+        import sympy
+
+        model, names = self._result.model, self._state.names
+        used = [
+            (place, model.expansion.terms[place]) for place in np.flatnonzero(model.rates.any(0))
+        ]
+        terms = {place: as_sympy(term, names) for place, term in used}
+        return [
+            sympy.Add(*(row[place] * term for place, term in terms.items() if row[place] != 0))
+            for row in model.rates.tolist()
+        ]
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
         """Each present term with its standard error, interval and evidence in bits.
@@ -145,24 +196,33 @@ class Estimator(Configurable, ABC):
         """
         from lanolem.model.summaries import coefficient_table
 
-        return coefficient_table(self._result, self._variables, level)
+        return coefficient_table(self._state, level)
+
+    def parameters(self, level: float = 0.95) -> "pd.DataFrame":
+        """Each fitted number by name, with its `value`, `std_error`, `lower` and `upper`.
+
+        For a parameter per run, the row K is the typical value, spread(K) the standard deviation
+        between runs, and K[run] each run's own. A found coefficient is named as in x'[x y].
+        """
+        from lanolem.model.summaries import parameter_table
+
+        return parameter_table(self._state, level)
 
     def rivals(self, n: int = 5) -> "pd.DataFrame":
         """The `n` best other models, and how many more bits each one takes."""
         from lanolem.model.summaries import rival_table
 
-        return rival_table(self._result, self._variables, check_count("n", n))
+        return rival_table(self._state, check_count("n", n))
 
     def path(self) -> "pd.DataFrame":
         """The best model of each number of terms, in the form of `rivals`."""
         from lanolem.model.summaries import path_table
 
-        return path_table(self._result, self._variables)
+        return path_table(self._state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `lanolem.load`."""
-        kind = next(base for base in type(self).__mro__ if base.__name__ in file.ESTIMATORS)
-        file.write(file.Stored(kind.__name__, self.get_params(), self._state), path)
+        file.write(self._stored(), path)
 
     @property
     def mdl_(self) -> float:
@@ -172,7 +232,13 @@ class Estimator(Configurable, ABC):
     @property
     def powers_(self) -> Ints:
         """(terms, k + m) exponents, in the order of scikit-learn's `PolynomialFeatures`."""
-        return self._result.model.powers.copy()
+        powers = self._result.model.expansion.powers
+        if powers is None:
+            raise NotPolynomialError(
+                "This model is no polynomial, so it has no powers_. Evaluate it with "
+                "derivatives(x), or read coefficients() beside get_feature_names()."
+            )
+        return powers.copy()
 
     @property
     def state_names_(self) -> list[str]:
@@ -226,20 +292,40 @@ class Estimator(Configurable, ABC):
 
         return candidate_table(self._result)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A fit is pickled as the content of its model file, which names no inner class."""
+        state = dict(vars(self))
+        if state.pop("_fitted", None):
+            state["_document"] = file.sealed(self._stored()._replace(settings={}))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(self._defaults() | state)
+        if document := vars(self).pop("_document", None):
+            self._fitted = file.opened(document, "The pickled model").fitted
+
+    def _lines(self, precision: int = 3) -> list[str]:
+        return self._state.lines(Text(self._state.names, check_count("precision", precision)))
+
+    def _stored(self) -> Stored:
+        kind = next(base for base in type(self).__mro__ if base.__name__ in ESTIMATORS)
+        return Stored(kind.__name__, self.get_params(), self._state)
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
 
     def _repr_latex_(self) -> str | None:
         if not self.__sklearn_is_fitted__():
             return None
-        lines = printing.as_latex(self.coefficients(), self.powers_, self._variables)
-        aligned = r" \\ ".join("' &= ".join(line.rsplit("' = ", 1)) for line in lines)
+        lines = self._state.lines(Latex(self._state.names))
+        aligned = r" \\ ".join(" &= ".join(line.rsplit(" = ", 1)) for line in lines)
         return rf"$$\begin{{aligned}} {aligned} \end{{aligned}}$$"
 
     def _repr_html_(self) -> str:
         lines = [repr(self)]
         if self.__sklearn_is_fitted__():
-            lines += [*self.equations(), *(f"Warning: {text}" for text in self.warnings_)]
+            lines += self._lines()
+            lines += [f"Warning: {text}" for text in self.warnings_]
         text = html.escape("\n".join(lines), quote=False)
         return f'<pre style="white-space: pre-wrap">{text}</pre>'
 
@@ -257,9 +343,21 @@ class Estimator(Configurable, ABC):
     def _layout(self) -> Layout:
         return self._state.layout
 
-    @property
-    def _variables(self) -> tuple[str, ...]:
-        return self._result.state_names + self._layout.input_names
+    def _states(self, given: Any, what: str, single: bool) -> Floats:
+        """(n, k) checked states, matched by name where they have names."""
+        states = self._result.state_names
+        if single:
+            by_name = is_pandas(given, "Series") and set(states) <= set(given.index)
+            row = np.asarray(given[list(states)] if by_name else given, dtype=object)
+            points = as_cells(row.reshape(1, -1), what).values
+        else:
+            points = as_cells(given, what, states).values
+        if points.shape[1] != len(states) or np.isnan(points).any():
+            found = repr(given) if single else f"its shape is {points.shape}, or a cell is missing"
+            raise InputError(
+                f"{what} needs one value for each of the states {listed(states)}: {found}."
+            )
+        return points
 
     def _labelled(self, estimate: Estimate) -> Estimate:
         return replace(estimate, times=self._layout.clock.to_labels(estimate.times))

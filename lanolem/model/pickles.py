@@ -2,8 +2,9 @@
 
 from lanolem.data.clock import Clock
 from lanolem.data.series import Layout
+from lanolem.model.estimate import Estimate, LastState
 from lanolem.model.result import Candidate, Result
 from lanolem.model.result import Fitted as Fit
-from lanolem.model.state_space import Estimate, LastState, Model
+from lanolem.model.state_space import polynomial_model as Model
 
 __all__ = ["Candidate", "Clock", "Estimate", "Fit", "LastState", "Layout", "Model", "Result"]

@@ -1,10 +1,16 @@
 """What an estimator's search hands back."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from lanolem.common.arrays import Floats
 from lanolem.data.series import Layout
-from lanolem.model.state_space import LastState, Model
+from lanolem.formulas.calculus import with_values
+from lanolem.formulas.printing import Names, Text
+from lanolem.formulas.system import System
+from lanolem.formulas.tree import Formula, parameter, substitute
+from lanolem.model.estimate import LastState
+from lanolem.model.state_space import Model
 
 
 @dataclass(frozen=True)
@@ -17,8 +23,19 @@ class Candidate:
     settings: dict[str, float]
     """What sets it apart, such as its penalties, degree and number of states."""
     rates: Floats | None = None
-    """Its coefficients over the chosen model's powers, when it has the same states."""
+    """Its coefficients, when it has the same states as the chosen model."""
     failure: str | None = None
+    terms: tuple[Formula, ...] | None = None
+    """The terms of `rates`, with numbers for their parameters, if not the chosen model's."""
+
+
+class RunValue(NamedTuple):
+    """One run's value of a parameter that differs by run."""
+
+    parameter: int
+    run: str
+    value: float
+    std_error: float
 
 
 @dataclass(frozen=True)
@@ -36,6 +53,7 @@ class Result:
     """Why the model may mislead, in plain words and with a remedy."""
     notes: tuple[str, ...] = ()
     """Facts that the user should know, and that are no cause for doubt."""
+    by_run: tuple[RunValue, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -45,3 +63,43 @@ class Fitted:
     result: Result
     layout: Layout
     last_state: LastState
+
+    @property
+    def names(self) -> Names:
+        """What the model's symbols are called."""
+        system = self.result.model.system
+        parameters = tuple(own.name or "?" for own in system.parameters)
+        return Names(
+            self.result.state_names, self.layout.input_names, parameters, system.velocities
+        )
+
+    def lines(self, text: Text) -> list[str]:
+        """The equations with their numbers, then the measurements and the initial values."""
+        model = self.result.model
+        return self._lines(
+            text,
+            text.equations(model.expansion.terms, model.rates),
+            model.system.mapped(lambda formula: with_values(formula, model.values)),
+        )
+
+    def stated_lines(self, text: Text) -> list[str]:
+        """The same with the parameters that have names left as names."""
+        model = self.result.model
+        unnamed = {
+            parameter(index): value
+            for index, (own, value) in enumerate(
+                zip(model.system.parameters, model.values, strict=True)
+            )
+            if not own.name
+        }
+        system = model.system.mapped(lambda formula: substitute(formula, unnamed))
+        equations = [f"{text.left(i)} = {text(f)}" for i, f in enumerate(system.equations)]
+        return self._lines(text, equations, system)
+
+    def _lines(self, text: Text, equations: list[str], system: System) -> list[str]:
+        implied = {origin for _, origin in system.velocities}
+        return [
+            *(line for index, line in enumerate(equations) if index not in implied),
+            *(f"{text.spell(self.layout.names[c])} = {text(f)}" for c, f in system.measurements),
+            *(f"{text.names.state(i, text.spell)}(0) = {text(f)}" for i, f in system.initial),
+        ]

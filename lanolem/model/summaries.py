@@ -1,30 +1,34 @@
 """A result as tables: its coefficients with their intervals, and the models that it beat."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
 from lanolem.errors import InputError
-from lanolem.formulas.printing import as_text, term_names
-from lanolem.model.result import Candidate, Result
+from lanolem.formulas.calculus import with_values
+from lanolem.formulas.printing import Text
+from lanolem.formulas.system import Parameter
+from lanolem.formulas.tree import number
+from lanolem.model.result import Candidate, Fitted, Result
+from lanolem.model.terms import TERM_DIGITS, parameter_names, structure
+
+_LARGEST_SHIFT = 200.0  # an interval's end that lies further out would overflow
 
 
-def coefficient_table(result: Result, names: Sequence[str], level: float) -> pd.DataFrame:
-    """A row for each present term. `names` are the states, then the inputs."""
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    model = result.model
-    present = np.nonzero(model.rates)
-    rates, terms = model.rates[present], term_names(model.powers, names)
+def coefficient_table(fitted: Fitted, level: float) -> pd.DataFrame:
+    """A row for each present term."""
+    result, text = fitted.result, Text(fitted.names, TERM_DIGITS)
+    model, present = result.model, np.nonzero(result.model.rates)
+    rates, cov = model.rates[present], model.rate_cov
     unknown = np.full(len(rates), np.nan)
-    std_error = unknown if model.rate_cov is None else np.sqrt(np.diag(model.rate_cov))
-    reach = NormalDist().inv_cdf((1 + level) / 2) * std_error
+    std_error = unknown if cov is None else np.sqrt(np.diag(cov).clip(0))
+    reach = _quantile(level) * std_error
     return pd.DataFrame(
         {
-            "equation": [names[state] for state in present[0].tolist()],
-            "term": [terms[term] for term in present[1].tolist()],
+            "equation": [result.state_names[state] for state in present[0].tolist()],
+            "term": [text(model.expansion.terms[term]) for term in present[1].tolist()],
             "coefficient": rates,
             "std_error": std_error,
             "lower": rates - reach,
@@ -32,6 +36,35 @@ def coefficient_table(result: Result, names: Sequence[str], level: float) -> pd.
             "evidence_bits": unknown if result.evidence is None else result.evidence[present],
         }
     )
+
+
+def parameter_table(fitted: Fitted, level: float) -> pd.DataFrame:
+    """A row for each parameter, and for one that differs by run, its spread and each run's value.
+
+    An interval is symmetric on the scale of `Parameter.moved`, so it keeps within the bounds.
+    """
+    model, quantile = fitted.result.model, _quantile(level)
+    errors = np.full(len(model.values), np.nan) if model.cov is None else np.diag(model.cov) ** 0.5
+    spreads = dict(zip(model.system.per_run, model.spreads, strict=True))
+
+    def row(own: Parameter, value: float, error: float) -> tuple[float, ...]:
+        unit = own.unit(value) if own.bounded else 1.0
+        reach = quantile * error / unit if unit else 0.0
+        reach = min(reach, _LARGEST_SHIFT) if own.bounded else reach
+        ends = (with_values(own.moved(value, number(end)), ()).value for end in (-reach, reach))
+        return value, error, *ends
+
+    rows = {}
+    for index, name in enumerate(parameter_names(model.expansion, fitted.names)):
+        own = model.system.parameters[index]
+        rows[name] = row(own, model.values[index], errors[index])
+        if runs := [run for run in fitted.result.by_run if run.parameter == index]:
+            spread = spreads[index] * model.units[index]
+            error = spread / np.sqrt(2 * max(len(runs) - 1, 1))  # as for any standard deviation
+            rows[f"spread({name})"] = row(Parameter(lower=0.0), spread, error)
+            rows |= {f"{name}[{run.run}]": row(own, run.value, run.std_error) for run in runs}
+    columns, names = ["value", "std_error", "lower", "upper"], pd.Index(list(rows), name="name")
+    return pd.DataFrame(list(rows.values()), names, columns, dtype=float)
 
 
 def candidate_table(result: Result) -> pd.DataFrame:
@@ -42,36 +75,51 @@ def candidate_table(result: Result) -> pd.DataFrame:
     )
 
 
-def rival_table(result: Result, names: Sequence[str], count: int) -> pd.DataFrame:
+def rival_table(fitted: Fitted, count: int) -> pd.DataFrame:
     """The best candidates whose terms differ from the chosen model's and from each other's."""
-    seen, rivals = {(result.model.rates != 0).tobytes()}, []
+    return _comparison(fitted, rivals(fitted.result)[:count])
+
+
+def path_table(fitted: Fitted) -> pd.DataFrame:
+    """The best candidate of each size, from the smallest."""
+    best = {candidate.n_terms: candidate for candidate in reversed(_ranked(fitted.result))}
+    return _comparison(fitted, (best[size] for size in sorted(best)))
+
+
+def rivals(result: Result) -> list[Candidate]:
+    """The candidates of `rival_table`, best first."""
+    own = result.model.expansion.terms
+    seen, found = {structure(own, result.model.rates)}, []
     for candidate in _ranked(result):
         if candidate.rates is not None:
-            support = (candidate.rates != 0).tobytes()
-            if support in seen:
+            present = structure(candidate.terms or own, candidate.rates)
+            if present in seen:
                 continue
-            seen.add(support)
+            seen.add(present)
         elif candidate.mdl == result.mdl:
             continue
-        rivals.append(candidate)
-    return _comparison(result, names, rivals[:count])
+        found.append(candidate)
+    return found
 
 
-def path_table(result: Result, names: Sequence[str]) -> pd.DataFrame:
-    """The best candidate of each size, from the smallest."""
-    best = {candidate.n_terms: candidate for candidate in reversed(_ranked(result))}
-    return _comparison(result, names, (best[size] for size in sorted(best)))
+def _quantile(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def _ranked(result: Result) -> list[Candidate]:
     return sorted((c for c in result.candidates if np.isfinite(c.mdl)), key=lambda c: c.mdl)
 
 
-def _comparison(result: Result, names: Sequence[str], rows: Iterable[Candidate]) -> pd.DataFrame:
+def _comparison(fitted: Fitted, rows: Iterable[Candidate]) -> pd.DataFrame:
+    result, text = fitted.result, Text(fitted.names)
+
     def equations(candidate: Candidate) -> str:
         if candidate.rates is None:
             return ", ".join(f"{name}={value:g}" for name, value in candidate.settings.items())
-        return "\n".join(as_text(candidate.rates, result.model.powers, names))
+        terms = candidate.terms or result.model.expansion.terms
+        return "\n".join(text.equations(terms, candidate.rates))
 
     return pd.DataFrame(
         [(c.n_terms, c.mdl, c.mdl - result.mdl, equations(c)) for c in rows],

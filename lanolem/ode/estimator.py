@@ -11,10 +11,9 @@ import numpy as np
 
 from lanolem.common.arrays import Floats
 from lanolem.common.progress import progress
-from lanolem.data import limits
-from lanolem.data.names import state_names
 from lanolem.data.series import Series
 from lanolem.errors import InputError
+from lanolem.formulas.declarations import Declarations, read_declarations
 from lanolem.formulas.knowledge import Knowledge, parse_knowledge
 from lanolem.model.estimator import Estimator
 from lanolem.model.result import Candidate, Result
@@ -23,14 +22,14 @@ from lanolem.ode.checks.diagnosis import Diagnosis
 from lanolem.ode.fit.preparation import prepare
 from lanolem.ode.search import outcome
 from lanolem.ode.search.descent import Runner
-from lanolem.ode.search.selection import Selection, search_terms, select
-from lanolem.ode.search.states import States
+from lanolem.ode.search.selection import Selection, select
 
 _HIGHEST_DEGREE = 4
 _HIGHEST_WITH_HIDDEN = 3  # quartic terms let a hidden state mimic almost anything
 # The default degree falls until the library is no larger than this, and has data for each term.
 _LARGEST_LIBRARY, _CELLS_PER_TERM = 900, 3
 _MOST_HIDDEN, _MOST_STATES = 2, 10  # that "auto" tries
+_SHORT_RECORD = 200  # rows
 
 
 class LaNoLemODE(Estimator):
@@ -50,7 +49,8 @@ class LaNoLemODE(Estimator):
     max_terms : int or None
         Take the best model with at most this many terms, over all the equations.
     known : str, sequence of str or None
-        What is known already, such as "x' = v", "v'[v] < 0" or "noise[x] = 0.1".
+        What is known already: facts such as "x' = v" or "v'[v] < 0", or a whole model in formulas
+        with named parameters. `docs/models.md` describes the language.
     n_jobs : int
         The number of threads, or -1 for one on each core. The result does not depend on it.
     """
@@ -71,16 +71,22 @@ class LaNoLemODE(Estimator):
         self.n_jobs = n_jobs
 
     def _fit(self, series: Series) -> Result:
-        counts = self._state_counts(series)
-        prepared = prepare(series, self._knowledge(series, counts[0]).noise_std)
+        declared = read_declarations(self.known, series.names, series.input_names)
+        counts = self._state_counts(series, declared)
+        first = self._knowledge(series, declared, counts[0])
+        # A stated model can cross a gap, and its initial values and shifts hold for a whole run.
+        whole = first.system is not None and (
+            bool(first.system.initial or first.system.per_run) or len(series.times) < _SHORT_RECORD
+        )
+        prepared = prepare(series, first.noise_std, whole_runs=whole)
         with _runner(check_jobs(self.n_jobs)) as run:
             found: list[Selection] = []
             for k in counts:
-                states = States.choose(prepared, self._knowledge(series, k))
-                found.append(select(*search_terms(states, run), self.max_terms))
+                knowledge = first if k == counts[0] else self._knowledge(series, declared, k)
+                found.append(select(prepared, knowledge, self.max_terms, run))
                 bits = _compared(found)
                 # Too few states may tie with fewer still. Past the columns, one failure is enough.
-                if np.argmin(bits) < len(found) - (1 if k > len(series.names) else 2):
+                if np.argmin(bits) < len(found) - (1 if k > declared.n_states else 2):
                     break
 
         winner = int(np.argmin(bits))
@@ -88,39 +94,40 @@ class LaNoLemODE(Estimator):
         model = outcome.as_model(selection, series.step)
         mdl = outcome.description_length(selection)
         others = tuple(
-            Candidate(mdl + extra, other.fit.size, {"n_states": float(k)})
+            Candidate(mdl + extra, other.n_terms, {"n_states": float(k)})
             for k, other, extra in zip(counts, found, bits - bits[winner], strict=False)
             if k != counts[winner]
         )
-        names = state_names(series.names, series.input_names, counts[winner])
-        diagnosis = Diagnosis(selection, model, series, names)
+        diagnosis = Diagnosis(selection, model, series)
         return Result(
             model=model,
-            state_names=names,
+            state_names=selection.states.knowledge.names.states,
             mdl=mdl,
             candidates=outcome.candidates(selection, mdl) + others,
-            evidence=outcome.evidence_bits(selection),
+            evidence=outcome.evidence_bits(selection, model),
             warnings=diagnosis.warnings(),
             notes=tuple(diagnosis.notes()),
+            by_run=outcome.run_values(selection, series),
         )
 
-    def _state_counts(self, series: Series) -> list[int]:
-        d = len(series.names)
+    def _state_counts(self, series: Series, declared: Declarations) -> list[int]:
+        d = declared.n_states
         if self.n_states != "auto":
             return [d if self.n_states is None else int(self.n_states)]
-        if not self.known:
+        if not declared.texts and not declared.origins:
             return list(range(1, min(d + _MOST_HIDDEN, _MOST_STATES) + 1))
         # Statements name the columns, and perhaps hidden states, so those must exist.
         counts = list(range(d, d + _MOST_HIDDEN + 1))
         while len(counts) > 1:
             try:
-                self._knowledge(series, counts[0])
-                break
+                first = self._knowledge(series, declared, counts[0])
             except InputError:
                 del counts[0]
+            else:  # With every equation whole, another state could act on nothing.
+                return counts if (first.allowed & ~first.required).any() else counts[:1]
         return counts
 
-    def _knowledge(self, series: Series, k: int) -> Knowledge:
+    def _knowledge(self, series: Series, declared: Declarations, k: int) -> Knowledge:
         variables = k + len(series.input_names)
         if self.degree is None:
             degree = _HIGHEST_WITH_HIDDEN if k > len(series.names) else _HIGHEST_DEGREE
@@ -129,10 +136,8 @@ class LaNoLemODE(Estimator):
                 degree -= 1
         else:
             degree = max(check_degrees(self.degree))
-        limits.check_library(k, len(series.input_names), degree)
-        names = state_names(series.names, series.input_names, k)
-        knowledge = parse_knowledge(self.known, names, series.input_names, series.names, degree)
-        required = int(knowledge.required.sum())
+        knowledge = parse_knowledge(declared, k, degree, series.clock.name)
+        required = knowledge.n_terms
         if self.max_terms is not None and check_count("max_terms", self.max_terms) < required:
             raise InputError(
                 f"max_terms is {self.max_terms}, but what is known requires {required} terms."

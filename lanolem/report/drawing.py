@@ -13,11 +13,11 @@ from matplotlib.colors import SymLogNorm
 from lanolem.common.arrays import Floats, Ints
 from lanolem.data.clock import Clock
 from lanolem.data.series import Series
-from lanolem.formulas.polynomial import evaluate
-from lanolem.formulas.printing import format_number
+from lanolem.formulas.printing import Names, format_number
+from lanolem.model.estimate import Estimate
 from lanolem.model.estimator import Estimator
-from lanolem.model.state_space import Estimate
-from lanolem.report.view import View, short_names
+from lanolem.report.notation import Label, short_names, shortened
+from lanolem.report.view import View
 
 # Told apart with any common form of colour blindness.
 COLOURS = ("#1f63b5", "#d1570f", "#12876a", "#a8428f", "#b08a00", "#3d9fd6", "#6b4fbb", "#555555")
@@ -31,7 +31,6 @@ _MOST_GAPS = 300
 _MOST_TERMS = 30
 _LABEL_LENGTH = 22
 _UPRIGHT_LETTERS = 26  # more than fit side by side under a narrow plot
-_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _shortened(name: str, length: int) -> str:
@@ -43,18 +42,6 @@ def plain(name: str, length: int = _LABEL_LENGTH) -> str:
     """A name as a label: cut short, and safe from matplotlib's maths mode and legend rules."""
     hidden_start = "\u200b" if name.startswith("_") else ""
     return hidden_start + _shortened(name, length).replace("$", r"\$")
-
-
-def term_labels(powers: Ints, names: Sequence[str]) -> list[str]:
-    return [
-        "·".join(
-            name + (str(exponent).translate(_SUPERSCRIPTS) if exponent > 1 else "")
-            for name, exponent in zip(names, power, strict=True)
-            if exponent
-        )
-        or "1"
-        for power in powers.tolist()
-    ]
 
 
 def _time_axis(ax: Axes, clock: Clock) -> None:
@@ -189,7 +176,7 @@ def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Seq
     """`future` counts time in numbers, as the model's own forecast does."""
     layout, start = estimator._layout, estimator._state.last_state
     x = _positions(layout.clock, np.append(start.time, future.times))
-    now = estimator._result.model.observe(start.mean)
+    now = estimator._result.model.observe_last(start)
     had_data = ax.has_data()
     low, high = ax.dataLim.intervaly
     for index, column in enumerate(columns):
@@ -217,8 +204,8 @@ def draw_phase(ax: Axes, view: View, pair: tuple[int, int] | None) -> None:
     rows = np.arange(max(0, len(fine.times) - MOST_PHASE_POINTS), len(fine.times))
     states, cuts = estimate.states[rows], _breaks(fine, rows)
     if pair is None:
-        points = np.hstack([states, fine.inputs[rows]])
-        x, y = states[:, 0], evaluate(view.model.powers, points) @ view.model.rates[0]
+        points = np.hstack([states, view.model.rows(fine).drive[rows, :, 0]])
+        x, y = states[:, 0], view.model.derivatives(points)[:, 0]
         labels = (names[0], names[0] + "′")
         ax.axhline(0, color=RULE, linewidth=0.8)
     else:
@@ -268,15 +255,18 @@ def shown_terms(rates: Floats) -> Ints:
 
 
 def draw_coefficients(ax: Axes, estimator: Estimator) -> None:
-    rates, names = estimator.coefficients(), short_names(estimator._variables)
+    rates, names = estimator.coefficients(), shortened(estimator._state.names)
     terms = shown_terms(rates)
     values, sizes = rates[:, terms].T, np.abs(rates[rates != 0])
     largest = sizes.max(initial=0.0) or 1.0
     # Coefficients of different degrees differ by orders of magnitude, so the scale is logarithmic.
     scale = SymLogNorm(sizes.min(initial=largest), linscale=0.5, vmin=-largest, vmax=largest)
     shade = 2 * np.asarray(scale(values.ravel())).reshape(values.shape) - 1
-    labels = term_labels(estimator.powers_[terms], [_shortened(name, 12) for name in names])
-    _heat_map(ax, values, shade, labels, [name + "′" for name in names[: len(rates)]])
+    brief = ([_shortened(name, 12) for name in own] for own in (names.states, names.inputs))
+    label = Label(Names(tuple(next(brief)), tuple(next(brief)), velocities=names.velocities))
+    labels = [label(estimator._result.model.expansion.terms[term]) for term in terms]
+    primed = [name.replace("'", "′") + "′" for name in names.states]
+    _heat_map(ax, values, shade, labels, primed)
 
 
 def draw_loadings(ax: Axes, estimator: Estimator) -> None:

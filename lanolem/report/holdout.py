@@ -11,6 +11,7 @@ from lanolem.data.series import Series
 from lanolem.errors import FitWarning, InputError
 from lanolem.io.dataset import Dataset
 from lanolem.model.estimator import Estimator
+from lanolem.model.terms import structure
 
 _HELD_OUT_SHARE = 0.2
 _FEWEST_HELD_OUT = 3
@@ -58,9 +59,8 @@ def hold_out(estimator: Estimator, data: Dataset) -> HeldOut:
     return replace(scores, same_terms=_terms(copy) == _terms(estimator))
 
 
-def _terms(estimator: Estimator) -> set[tuple[int, ...]]:
-    powers = estimator.powers_
-    return {(state, *powers[term]) for state, term in np.argwhere(estimator.coefficients())}
+def _terms(estimator: Estimator) -> object:
+    return structure(estimator._result.model.expansion.terms, estimator.coefficients())
 
 
 def score(window: Dataset, n_train: int, predictions: Floats) -> HeldOut:

@@ -14,14 +14,15 @@ import numpy as np
 from lanolem import __version__
 from lanolem.common.atomic import atomic_path
 from lanolem.errors import FitWarning
-from lanolem.formulas import printing
+from lanolem.formulas.printing import Latex
 from lanolem.io.dataset import Dataset
 from lanolem.model.estimator import Estimator
 from lanolem.report import drawing
 from lanolem.report.holdout import HeldOut
 from lanolem.report.images import Image, render, report_style
-from lanolem.report.typeset import bits, differences, margin, number, typeset
-from lanolem.report.view import View, short_names
+from lanolem.report.notation import number, short_names
+from lanolem.report.typeset import bits, differences, margin, stated, typeset
+from lanolem.report.view import View
 
 _MOST_PANELS = 8  # columns or states that get plots of their own; the tables have them all
 _FORECAST_SHARE, _FORECAST_STEPS = 0.2, (5, 300)
@@ -71,7 +72,8 @@ def write_report(
 
 def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
     estimator, model = view.estimator, view.model
-    variables = estimator._variables
+    variables = estimator._result.state_names + estimator._layout.input_names
+    formulas, parameters = stated(estimator)
     names = short_names(variables)
     unmeasured = [name for name in estimator.state_names_ if name not in view.series.names]
     with report_style(), warnings.catch_warnings(action="ignore", category=FitWarning):
@@ -99,15 +101,19 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         most_phase_points=drawing.MOST_PHASE_POINTS,
         most_points=drawing.MOST_POINTS,
         most_panels=_MOST_PANELS,
-        equations=typeset(estimator, names),
-        has_intervals=model.rate_cov is not None,
+        equations=typeset(estimator),
+        formulas=formulas,
+        parameters=parameters,
+        plain=estimator._lines(6),
+        interpolation="hold" if model.kind == "map" else model.interpolation,
+        has_intervals=model.cov is not None,
         full_names=[pair for pair in zip(names, variables, strict=True) if pair[0] != pair[1]],
         unmeasured=unmeasured,
-        latex=printing.as_latex(model.rates, model.powers, variables, precision=6),
+        latex=estimator._state.lines(Latex(estimator._state.names, 6)),
         held_out=held_out,
         verdict=judge(held_out) if isinstance(held_out, HeldOut) else None,
         residuals=_residual_rows(view),
-        rivals=differences(estimator, names),
+        rivals=differences(estimator),
         images=images,
         forecast=forecast,
     )
@@ -126,7 +132,7 @@ def _images(view: View, unmeasured: list[str]) -> dict[str, list[Image]]:
 
     n_shown = len(drawing.shown_terms(model.rates))
     structure = [heat_map("Coefficients", drawing.draw_coefficients, n_shown)]
-    if not set(series.names) <= set(states):
+    if not set(series.names) <= set(states) and not model.system.measurements:
         structure.append(heat_map("Loadings", drawing.draw_loadings, len(series.names)))
     return {
         "series": [

@@ -1,23 +1,26 @@
 """Equations in pieces, for the page's template to set."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
+from markupsafe import Markup
 
 from lanolem.common.arrays import Floats
-from lanolem.formulas.printing import format_number
+from lanolem.formulas.tree import ONE, Formula
 from lanolem.model.estimator import Estimator
-from lanolem.report.drawing import term_labels
+from lanolem.model.summaries import rivals
+from lanolem.model.terms import outline
+from lanolem.report.notation import Html, Label, number, shortened
 
 _RIVALS = 6
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_Change = tuple[str, list[str], list[str]]
 
 
 @dataclass(frozen=True)
 class Term:
     coefficient: float
-    factors: list[tuple[str, int]]  # names and their exponents
+    factors: Markup  # empty for a constant
     lower: float
     upper: float
     evidence: float
@@ -26,7 +29,7 @@ class Term:
     def digits(self) -> int:
         """Enough significant digits to tell the ends of the interval apart."""
         half = self.upper - self.coefficient
-        if not half > 0:
+        if not 0 < half < np.inf or not self.coefficient:
             return 3
         return int(np.clip(np.log10(abs(self.coefficient) / half) + 2, 3, 7))
 
@@ -37,17 +40,8 @@ class Rival:
 
     n_terms: int
     extra_bits: float
-    changes: list[tuple[str, list[str], list[str]]]
+    changes: list[_Change]
     settings: str
-
-
-def number(value: float, precision: int = 3) -> str:
-    """A number as print would set it: −1.20 × 10⁻⁷."""
-    if not np.isfinite(value):
-        return "–"
-    digits, _, exponent = format_number(value, precision).partition("e")
-    power = f"\u202f×\u202f10{str(int(exponent)).translate(_SUPERSCRIPTS)}" if exponent else ""
-    return digits.replace("-", "−") + power
 
 
 def bits(value: float) -> str:
@@ -66,33 +60,59 @@ def margin(term: Term) -> str:
     return f"±\u202f{number(half, 2)}"
 
 
-def typeset(estimator: Estimator, names: list[str]) -> list[tuple[str, list[Term]]]:
-    """Each state's name with the terms of its equation."""
-    rates, powers, summary = estimator.coefficients(), estimator.powers_, estimator.summary()
-    lines: list[tuple[str, list[Term]]] = [(name, []) for name in names[: len(rates)]]
-    figures = summary[["coefficient", "lower", "upper", "evidence_bits"]].to_numpy()
-    for (state, term), (value, *rest) in zip(np.argwhere(rates), figures, strict=True):
-        factors = [(name, int(n)) for name, n in zip(names, powers[term], strict=True) if n]
-        lines[state][1].append(Term(value, factors, *rest))
-    return lines
+def typeset(estimator: Estimator) -> list[tuple[Markup, list[Term]]]:
+    """The left side of each equation with its terms. An equation that only names a velocity is
+    left out."""
+    model, html = estimator._result.model, Html(shortened(estimator._state.names))
+    lines: dict[int, list[Term]] = {state: [] for state in range(len(model.rates))}
+    figures = estimator.summary()[["coefficient", "lower", "upper", "evidence_bits"]].to_numpy()
+    for (state, column), (value, *rest) in zip(np.argwhere(model.rates), figures, strict=True):
+        term = model.expansion.terms[column]
+        text = "" if term == ONE else html.wrapped(term, "add")
+        lines[state].append(Term(value, html.markup(text), *rest))
+    implied = {origin for _, origin in model.system.velocities}
+    return [(html.markup(html.left(i)), terms) for i, terms in lines.items() if i not in implied]
 
 
-def differences(estimator: Estimator, names: list[str]) -> list[Rival]:
-    result = estimator._result
-    chosen, labels = result.model.rates != 0, term_labels(result.model.powers, names)
+def stated(estimator: Estimator) -> tuple[list[list[Markup]], list[tuple[str, Term]]]:
+    """The two sides of each of the user's own formulas, and the parameters; else nothing."""
+    fitted = estimator._state
+    if not fitted.result.model.system.is_stated:
+        return [], []
+    html = Html(shortened(fitted.names))
+    sides = [line.partition("</bdi>") for line in fitted.stated_lines(html)]
+    lines = [
+        (name + end + rest.partition(" = ")[0], rest.partition(" = ")[2])
+        for name, end, rest in sides
+    ]
+    rows = estimator.parameters()[["value", "lower", "upper"]].itertuples(name=None)
+    parameters = [
+        (name, Term(value, Markup(), low, high, np.nan)) for name, value, low, high in rows
+    ]
+    return [[html.markup(side) for side in line] for line in lines], parameters
 
-    def changes(rates: Floats) -> list[tuple[str, list[str], list[str]]]:
-        return [
-            (name, list(compress(labels, has & ~had)), list(compress(labels, had & ~has)))
-            for name, has, had in zip(names, rates != 0, chosen, strict=False)
-            if (has != had).any()
-        ]
 
-    rivals = []
-    candidates = {(candidate.n_terms, candidate.mdl): candidate for candidate in result.candidates}
-    for key in estimator.rivals(_RIVALS)[["n_terms", "mdl"]].itertuples(index=False, name=None):
-        candidate = candidates[key]
-        found = [] if candidate.rates is None else changes(candidate.rates)
-        settings = ", ".join(f"{name} = {value:g}" for name, value in candidate.settings.items())
-        rivals.append(Rival(candidate.n_terms, candidate.mdl - result.mdl, found, settings))
-    return rivals
+def differences(estimator: Estimator) -> list[Rival]:
+    result, label = estimator._result, Label(shortened(estimator._state.names))
+    own = result.model.expansion.terms
+
+    def present(terms: Sequence[Formula], row: Floats) -> dict[Formula, str]:
+        return {outline(terms[j]): label(terms[j]) for j in np.flatnonzero(row).tolist()}
+
+    def changes(terms: Sequence[Formula], rates: Floats) -> Iterator[_Change]:
+        for state, (row, chosen) in enumerate(zip(rates, result.model.rates, strict=True)):
+            has, had = present(terms, row), present(own, chosen)
+            if has.keys() != had.keys():
+                gained = [text for term, text in has.items() if term not in had]
+                lost = [text for term, text in had.items() if term not in has]
+                yield label.left(state).replace("'", "′"), gained, lost
+
+    return [
+        Rival(
+            rival.n_terms,
+            rival.mdl - result.mdl,
+            [] if rival.rates is None else list(changes(rival.terms or own, rival.rates)),
+            ", ".join(f"{name} = {value:g}" for name, value in rival.settings.items()),
+        )
+        for rival in rivals(result)[:_RIVALS]
+    ]

@@ -7,19 +7,12 @@ import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
 from lanolem.data.series import Series
-from lanolem.io.options import split_unit
 from lanolem.model.estimator import Estimator
 from lanolem.model.state_space import Estimate, Model
 
 _MOST_CURVE_ROWS = 20_000  # on a longer record, a gap is too narrow to show its curve
 _SETTLING_ROWS = 2  # a run's first predictions come from the prior, not from the equations
 _MOST_LAGS = 20
-
-
-def short_names(names: tuple[str, ...]) -> list[str]:
-    """The names without their units, if they still differ."""
-    stems = [split_unit(name)[0].rstrip(": ") for name in names]
-    return stems if len(set(stems)) == len(stems) and all(stems) else list(names)
 
 
 def subdivide(series: Series, pieces: Ints, hold_inputs: bool) -> tuple[Series, Ints]:

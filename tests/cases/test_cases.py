@@ -78,7 +78,7 @@ def test_lanolem_ode_fills_the_gap_with_a_third_of_the_linear_error():
         for order in (2, 4, 8):
             model = linear.fit(values, order)
             estimates.append(
-                model.observe(kalman_smoother(model.space, linear._rows(values)).means)
+                linear._columns(model, kalman_smoother(model.space, linear._rows(values)).means)
             )
         ours, *rivals = (np.mean((each[task.rows] - task.truth) ** 2) for each in estimates)
         # The rival's best order by the truth, which is more than the study grants it.

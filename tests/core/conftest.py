@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from lanolem.formulas.polynomial import monomial_powers
-from lanolem.model.state_space import Model
+from lanolem.model.state_space import polynomial_model
 
 # Columns: 1, x, y, z, x², xy, xz, y², yz, z². Then a start on the attractor, and the step.
 SYSTEMS = {
@@ -42,7 +42,7 @@ def _model(rates, powers, **fields):
         "initial_mean": np.zeros(k),
         "initial_cov": np.eye(k),
     }
-    return Model(rates=rates, powers=powers, **defaults | fields)
+    return polynomial_model(rates=rates, powers=powers, **defaults | fields)
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,8 @@ from scipy.stats import multivariate_normal
 
 from lanolem.data.series import as_series
 from lanolem.formulas.polynomial import evaluate, monomial_powers
-from lanolem.inference.kalman import Rows, kalman_filter, kalman_smoother
+from lanolem.inference.kalman import kalman_filter, kalman_smoother
+from lanolem.model.rows import as_rows
 
 
 def positive(random, size):
@@ -19,7 +20,7 @@ def positive(random, size):
 
 
 def rows_of(series):
-    return Rows(series.values, series.intervals, series.inputs)
+    return as_rows(series, "linear", [])
 
 
 @pytest.fixture
@@ -63,9 +64,10 @@ def test_linear_map_agrees_with_pykalman(linear):
     assert linear.log_likelihood(series) == pytest.approx(theirs.loglikelihood(masked))
 
 
-def test_missing_cells_agree_with_conditioning_the_joint_gaussian(linear):
+def test_missing_cells_agree_with_conditioning_the_joint_gaussian(linear, make_model):
     random, n = np.random.default_rng(3), 25
-    model = replace(linear, powers=linear.powers[:3, :2], rates=linear.rates[:, :3])
+    model = make_model(linear.rates[:, :3], linear.listed[:3, :2])
+    model = replace(linear, system=model.system, values=model.values, listed=model.listed)
     y = np.where(random.random((n, 4)) < 0.4, np.nan, random.normal(size=(n, 4)))
     transition = np.eye(2) + 0.1 * model.rates[:, 1:]
     # All the states at once solve (I − shift ⊗ A) s = drift + shocks.
@@ -122,7 +124,10 @@ def test_jacobian_agrees_with_finite_differences(make_model, kind, steps):
     jacobian = (np.array(ends[:3]) - ends[3:]).T / 2e-5
     # With nothing measured and no process noise, the covariance moves as F P Fᵀ.
     prior = positive(random, 3)
-    rows = Rows(np.full((2, 3), np.nan), np.array([np.nan, times[1]]), inputs)
+    layout = as_series(random.random((9, 3)), u=random.random(9)).layout
+    rows = rows_of(as_series(np.ones((2, 3)), times, inputs, layout))._replace(
+        values=np.full((2, 3), np.nan)
+    )
     moved = kalman_smoother(model.space._replace(initial_cov=prior), rows).covs[1]
     np.testing.assert_allclose(moved, jacobian @ prior @ jacobian.T, atol=1e-6)
 
@@ -132,7 +137,7 @@ def test_nonlinear_map_agrees_with_a_plain_extended_filter(chaotic):
     model = replace(flow, kind="map", process_cov=np.eye(3))
 
     def move(state):
-        return state + model.step * model.rates @ evaluate(model.powers, state[None])[0]
+        return state + model.step * model.rates @ evaluate(model.listed, state[None])[0]
 
     mean, cov, expected = model.initial_mean, model.initial_cov, []
     for row in y:
@@ -182,9 +187,10 @@ def test_units_change_results_exactly_as_algebra_says(chaotic, kind):
     model = replace(model, kind=kind, process_cov=0.1 * np.eye(3))
     units, pace = np.array([1e7, 1.0, 1e-7]), 3600.0
     square = np.outer(units, units)
+    rates = model.rates * units[:, None] / np.prod(units**model.listed, axis=1) / pace
     converted = replace(
         model,
-        rates=model.rates * units[:, None] / np.prod(units**model.powers, axis=1) / pace,
+        values=rates[rates != 0],
         step=model.step * pace,
         process_cov=model.process_cov * square / pace,
         noise_cov=model.noise_cov * square,

@@ -147,7 +147,7 @@ def test_members_that_escape_leave_the_forecast_band_finite(make_model):
 
 def test_smoother_follows_data_that_its_rates_cannot(chaotic):
     model, clean, y = chaotic("lorenz", 1000, 0.05)
-    estimate = replace(model, rates=1.02 * model.rates).smooth(as_series(y, 0.01))
+    estimate = replace(model, values=1.02 * model.values).smooth(as_series(y, 0.01))
     assert np.mean((estimate.mean - clean) ** 2) < 0.2 * model.noise_cov[0, 0]
 
 

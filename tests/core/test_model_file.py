@@ -13,8 +13,9 @@ from lanolem import InputError, LaNoLem, LaNoLemODE, load
 from lanolem.data.clock import Clock
 from lanolem.data.series import Layout
 from lanolem.formulas.polynomial import monomial_powers
+from lanolem.model.estimate import LastState
 from lanolem.model.result import Candidate, Fitted, Result
-from lanolem.model.state_space import LastState, Model
+from lanolem.model.state_space import polynomial_model
 
 KEPT = Path(__file__).parents[1] / "released" / "data"
 CLOCKS = [
@@ -39,7 +40,7 @@ def estimators(draw):
     powers = monomial_powers(k + m, draw(st.integers(1, 2)))
     rates, step = numbers(k, len(powers)), draw(st.floats(1e-9, 1e9))
     present = int(np.count_nonzero(rates))
-    model = Model(
+    model = polynomial_model(
         draw(st.sampled_from(["map", "flow"])),
         *(powers, rates, step, numbers(d, k), numbers(d), numbers(k, k), numbers(d, d)),
         *(numbers(k), numbers(k, k), numbers(present, present) if draw(st.booleans()) else None),
@@ -105,7 +106,7 @@ def test_layout_of_the_text_does_not_matter(edited):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(format_version=2), "version 2, and is from a newer"),
+        (lambda d: d.update(format_version=3), "version 3, and is from a newer"),
         (lambda d: d.update(format_version="1"), "damaged: its format version is '1'"),
         (lambda d: d.pop("format"), "not a model file"),
         (lambda d: d.pop("last_state"), "damaged: it lacks 'last_state'"),

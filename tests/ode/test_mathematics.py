@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from lanolem.data.series import as_series
+from lanolem.formulas.declarations import read_declarations
 from lanolem.formulas.knowledge import parse_knowledge
-from lanolem.ode.fit import elimination
 from lanolem.ode.fit.collocation import pull_back
 from lanolem.ode.fit.preparation import prepare
 from lanolem.ode.fit.regression import linearised, regress
@@ -19,7 +19,9 @@ from lanolem.ode.search.states import States
 
 def posed(values, times, inputs=None):
     series = as_series(values, times, inputs)
-    knowledge = parse_knowledge([], series.names, series.input_names, series.names, 3)
+    knowledge = parse_knowledge(
+        read_declarations([], series.names, series.input_names), len(series.names), 3
+    )
     states = States.choose(prepare(series, knowledge.noise_std), knowledge)
     return states, *states.pose(states.prepared.record)
 
@@ -70,10 +72,10 @@ def test_elimination_equals_a_dense_least_squares_solve(case):
     step, (least,), *_ = np.linalg.lstsq(jacobian, -residuals(point))
 
     linear = linearised(problem, fit)
-    gram, seen, gains, _, areas = regress(problem, fit, linear, free, stochastic=False)
+    regression = regress(problem, fit, linear, free, stochastic=False)
+    gram, gains = regression.gram, regression.gains
     change = np.linalg.solve(gram[:-1, :-1], -gram[:-1, -1])
-    size, equation = elimination.size_of(len(fit.states)), problem.library.equation[free]
-    correction = elimination.correct(size, linear, seen, gains, equation, areas, change)
+    correction = regression.correct(linear, change)
     np.testing.assert_allclose(change, step[:p], atol=1e-6)
     np.testing.assert_allclose(correction.states.ravel(), step[p:], atol=1e-6)
     assert gram[-1, -1] + gram[-1, :-1] @ change - gains.log_det == pytest.approx(least, rel=1e-6)
@@ -102,7 +104,7 @@ def test_the_log_determinant_has_the_stated_slopes(case):
 
     linear = linearised(problem, fit)
     freedom = regress(problem, fit, linear, free).freedom
-    terms = problem.library.terms(free)
+    terms = problem.library.terms(free, fit.rates)
     by_rates = pull_back(linear, problem.record.steps, terms, freedom.before, freedom.after)
     spread = np.eye(len(support))[:, free]
     for slope, function, point in [

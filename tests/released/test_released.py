@@ -27,7 +27,9 @@ def test_a_stored_model_gives_its_outputs(stem, suffix):
     found = MAKE["outputs"](estimator, data)
     stored = json.loads((KEPT / f"{stem}.outputs.json").read_text())
     for name, numbers in stored.pop("numbers").items():
-        np.testing.assert_allclose(found["numbers"][name], numbers, 1e-6, 1e-9, err_msg=name)
+        # The parameters' share of this is found by differences, whose step is no part of a model.
+        share = 0.01 if name == "smoothed_std" else 1e-6
+        np.testing.assert_allclose(found["numbers"][name], numbers, share, 1e-9, err_msg=name)
     assert {key: found[key] for key in stored} == stored
 
 

@@ -1,14 +1,15 @@
 """Say when the data cannot support the model, and what would help."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from lanolem.common.arrays import Bools
 from lanolem.common.wording import joined
 from lanolem.data.series import Series
-from lanolem.formulas.printing import quote, term_names
+from lanolem.formulas.printing import Text, quote
 from lanolem.model.state_space import Model
+from lanolem.ode.checks.parameters import stated_warnings
 from lanolem.ode.search.misfit import correlation_times
 from lanolem.ode.search.outcome import BITS
 from lanolem.ode.search.selection import Selection
@@ -26,26 +27,25 @@ _ESCAPE = 20.0  # times the largest state: a free run beyond it has left the dat
 class Diagnosis:
     """The checks on one chosen model."""
 
-    def __init__(
-        self, selection: Selection, model: Model, series: Series, state_names: Sequence[str]
-    ) -> None:
+    def __init__(self, selection: Selection, model: Model, series: Series) -> None:
         self._selection, self._model, self._series = selection, model, series
         self._problem, self._fit = selection.problem, selection.calibrated
-        self._states = state_names
-        self._terms = term_names(model.powers, (*state_names, *series.input_names))
+        self._text = Text(selection.states.knowledge.names)
+        self._states = self._text.names.states
         self._noise_share = self._fit.noise / np.nanvar(self._problem.record.values, axis=0)
 
     def warnings(self) -> tuple[str, ...]:
         """Each doubt, with its remedy."""
         data = (*self._short(), *self._noisy(), *self._copies(), *self._empty())
-        return (*data, *self._tied(), *self._coloured(), *self._signs(), *self._unstable())
+        stated = stated_warnings(self._selection, self._model)
+        return (*stated, *data, *self._tied(), *self._coloured(), *self._signs(), *self._unstable())
 
     def notes(self) -> Iterator[str]:
         """What else the reader of the equations should know."""
         states, columns = self._selection.states, self._series.names
-        if len(states.hidden):
+        if len(states.unnamed):
             yield (
-                f"Nothing measures {joined([self._states[i] for i in states.hidden])}. A hidden "
+                f"Nothing measures {joined([self._states[i] for i in states.unnamed])}. A hidden "
                 "state is defined only up to a change of variable, so compare models by their "
                 "forecasts or eigenvalues. Unless a known coefficient sets its scale, it has a "
                 "root mean square of 1, and the first coefficient that carries its sign is "
@@ -55,6 +55,16 @@ class Diagnosis:
             pairs = zip(self._states, states.anchors, strict=True)
             meanings = joined([f"{state} is {quote(columns[c])}" for state, c in pairs])
             yield f"Without their noise, {meanings}. The other columns are linear in these."
+        used = {own.index for own in self._model.system.symbols if own.op in ("input", "delayed")}
+        for column, (name, cells) in enumerate(
+            zip(self._series.input_names, self._series.inputs.T, strict=True)
+        ):
+            if np.ptp(cells) == 0 and column not in used:
+                yield (
+                    f"The input {quote(name)} is always {cells[0]:g}, so its effect is part of the "
+                    "other coefficients, and the equations hold only at that level. To tell it "
+                    "apart, add a run at another level, or state where it acts."
+                )
         searched, fitted = self._selection.search.problem.record, self._problem.record
         whole = states.prepared.record.cells.sum()
         if searched.cells.sum() < whole:
@@ -69,7 +79,7 @@ class Diagnosis:
         turns = prepared.frequency * prepared.record.steps.sum() / (2 * np.pi)
         if library.required.all():  # there was nothing to choose, and the intervals tell the rest
             return
-        if cells.max() < _FEWEST_ROWS or cells.sum() < _CELLS_PER_TERM * self._fit.size:
+        if cells.max() < _FEWEST_ROWS or cells.sum() < _CELLS_PER_TERM * self._selection.n_terms:
             reason = f"it has only {cells.sum()} values"
         elif turns < _FEWEST_TURNS and self._fit.size:
             reason = f"it covers only about {turns:.1f} cycles of its own motion"
@@ -118,7 +128,7 @@ class Diagnosis:
             extra = BITS * (rival.cost - chosen.cost)
             lacking, added = chosen.support & ~rival.support, rival.support & ~chosen.support
             # A change of the hidden variables gives other terms and just the same fit.
-            disguise = len(self._selection.states.hidden) and abs(rival.misfit - chosen.misfit) < 2
+            disguise = len(self._selection.states.unnamed) and abs(rival.misfit - chosen.misfit) < 2
             if (
                 not disguise
                 and lacking.any()
@@ -135,7 +145,7 @@ class Diagnosis:
 
     def _coloured(self) -> Iterator[str]:
         times = correlation_times(self._problem, self._fit)
-        if times.max() > 1:
+        if times.max() > 1 and not self._selection.shortfall:
             columns = joined([quote(self._series.names[c]) for c in np.flatnonzero(times > 1)])
             yield (
                 f"The residuals of {columns} are not white: they stay correlated for about "
@@ -145,7 +155,8 @@ class Diagnosis:
 
     def _signs(self) -> Iterator[str]:
         library = self._problem.library
-        pressed = (library.sign != 0) & (self._model.rates[library.equation, library.monomial] == 0)
+        pressed = library.sign != 0
+        pressed[pressed] = self._model.rates[library.equation[pressed], library.shape[pressed]] == 0
         if pressed.any():
             yield (
                 f"The data prefers the other sign for {self._named(pressed)}, so the best "
@@ -159,16 +170,16 @@ class Diagnosis:
         longest = np.argmax(np.diff(ends, prepend=-1))
         first = ends[longest - 1] + 1 if longest else 0
         nodes = np.arange(first, min(ends[longest] + 1, first + _FREE_RUN_ROWS))
-        times = states.prepared.step * (np.cumsum(record.steps[nodes]) - record.steps[nodes])
+        times, k = record.times[nodes], states.count
         inputs = record.inputs[:, nodes].T * states.prepared.input_scale
         run = self._model.simulate(path[:, first], times, inputs)
         largest = np.abs(self._fit.states).max(axis=1) + np.sqrt(self._problem.first_variance)
-        lost = ~(np.abs(run) < _ESCAPE * largest * states.scale).all(axis=1)
+        lost = ~(np.abs(run) < _ESCAPE * (largest * states.scale)[:k]).all(axis=1)
         if not lost.any() and not inputs.size:  # and onward from the end, where growth is no fault
-            run = self._model.simulate(path[:, -1], times, inputs)
+            run = self._model.simulate(path[:, -1], times - times[0] + record.times[-1], inputs)
             lost = np.isnan(run).any(axis=1)
         if lost.any():
-            steps = times[np.argmax(lost)] / self._series.step
+            steps = (times[np.argmax(lost)] - times[0]) / self._series.step
             yield (
                 f"A free run of the equations blows up within {steps:.0f} steps. Trust them only "
                 "near the data and for short forecasts, or lower the degree."
@@ -176,5 +187,5 @@ class Diagnosis:
 
     def _named(self, terms: Bools) -> str:
         library = self._problem.library
-        pairs = zip(library.equation[terms], library.monomial[terms], strict=True)
-        return joined([f"{quote(self._states[i])}'[{self._terms[j]}]" for i, j in pairs])
+        pairs, text = zip(library.equation[terms], library.shape[terms], strict=True), self._text
+        return joined([f"{text.left(i)}[{text(library.shapes.formulas[j])}]" for i, j in pairs])

@@ -13,58 +13,55 @@ from typing import NamedTuple
 import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
-from lanolem.compiling.decorators import kernel
+from lanolem.compiling.decorators import kernel, routine
+from lanolem.formulas.tape import Tape, play
 
 
 class Terms(NamedTuple):
-    """Monomials, each in one equation."""
+    """Formulas on a tape, each in one equation."""
 
+    tape: Tape
+    inner: Floats  # (q,) the parameters inside them
     equation: Ints  # (p,)
-    factors: Ints  # (p, degree) the variable of each factor, padded with -1
+    nodes: Ints  # (p, 1 + k) each formula and its derivatives by the states; -1 where one is 0
 
 
 class Linearised(NamedTuple):
     """B δs₁ = A δs₀ + (∂∫f/∂W) δW − r + w near a trajectory, for process noise w."""
 
-    points: Floats  # (k + m, n) the states and inputs at the nodes
-    middles: Floats  # (k + m, n) the same, halfway to the next node
+    points: Floats  # (v, n) the states and the drive at the nodes; see `_end`
+    middles: Floats  # (v, n) the same, halfway to the next node
     defect: Floats  # (k, n) r
     transition: Floats  # (k, k, n) B⁻¹ A
     inverse: Floats  # (k, k, n) B⁻¹
     coupling: Floats  # (k, k, n) B⁻¹ Jₘ
-    jacobian: Floats  # (k, k, n) J, of the field at the nodes
+    jacobian: Floats  # (k, k, n) J, of the field at the points
     middle_jacobian: Floats  # (k, k, n) Jₘ
 
 
-@kernel
-def _product(points: Floats, factors: Ints, skipped: int, out: Floats) -> None:
-    """A monomial at every point, less its factor at position `skipped`."""
-    for t in range(out.size):
-        out[t] = 1.0
-    for position in range(factors.size):
-        if factors[position] >= 0 and position != skipped:
-            row = points[factors[position]]
-            for t in range(out.size):
-                out[t] *= row[t]
+@routine
+def _end(points: Floats, n: int) -> int:
+    """How far after its start each step's end stands among the points.
+
+    It is the next node, unless held inputs jump there. The ends are then n more points.
+    """
+    return 1 if points.shape[1] == n else n
 
 
 @kernel
-def _field(points: Floats, terms: Terms, rates: Floats, k: int) -> tuple[Floats, Floats]:
+def _field(points: Floats, terms: Terms, rates: Floats) -> tuple[Floats, Floats]:
     """The vector field (k, n) and its Jacobian (k, k, n)."""
-    n = points.shape[1]
-    field, jacobian, work = np.zeros((k, n)), np.zeros((k, k, n)), np.empty(n)
+    n, k = points.shape[1], terms.nodes.shape[1] - 1
+    values, rows = play(terms.tape, points, terms.inner, terms.nodes.ravel())
+    field, jacobian = np.zeros((k, n)), np.zeros((k, k, n))
     for j in range(rates.size):
-        factors, rate = terms.factors[j], rates[j]
-        for position in range(-1, factors.size):
-            if position < 0:
-                target = field[terms.equation[j]]
-            elif 0 <= factors[position] < k:
-                target = jacobian[terms.equation[j], factors[position]]
-            else:
-                continue
-            _product(points, factors, position, work)
-            for t in range(n):
-                target[t] += rate * work[t]
+        equation, rate = terms.equation[j], rates[j]
+        for i in range(k + 1):
+            if terms.nodes[j, i] >= 0:
+                target = jacobian[equation, i - 1] if i else field[equation]
+                source = values[rows[terms.nodes[j, i]]]
+                for t in range(n):
+                    target[t] += rate * source[t]
     return field, jacobian
 
 
@@ -105,36 +102,47 @@ def _invert(matrix: Floats) -> None:
 
 @kernel
 def linearise(
-    states: Floats, inputs: Floats, steps: Floats, terms: Terms, rates: Floats
+    states: Floats, drive: tuple[Floats, Floats], steps: Floats, terms: Terms, rates: Floats
 ) -> Linearised:
-    """The defects of `states` (k, n) under `rates` (p,), and how they change with the states."""
-    k, n = states.shape
-    points = np.empty((k + inputs.shape[0], n))
-    middles = np.empty_like(points)
-    for i in range(points.shape[0]):
-        source = states[i] if i < k else inputs[i - k]
+    """The defects of `states` (k, n) under `rates` (p,), and how they change with the states.
+
+    `drive` is as `Record.drive` gives it.
+    """
+    (k, n), (c, width) = states.shape, drive[0].shape
+    points, middles = np.empty((k + c, width)), np.empty((k + c, n))
+    for i in range(c):
+        for t in range(width):
+            points[k + i, t] = drive[0][i, t]
         for t in range(n):
-            points[i, t] = source[t]
-        for t in range(n - 1):
-            middles[i, t] = 0.5 * (source[t] + source[t + 1])
-        middles[i, n - 1] = source[n - 1]
-    field, jacobian = _field(points, terms, rates, k)
+            middles[k + i, t] = drive[1][i, t]
     for i in range(k):
+        for t in range(n):
+            points[i, t] = states[i, t]
+        for t in range(width - n):
+            points[i, n + t] = states[i, min(t + 1, n - 1)]
+    end = _end(points, n)
+    field, jacobian = _field(points, terms, rates)
+    for i in range(k):
+        late = field[i, end:]
         for t in range(n - 1):
-            middles[i, t] += steps[t] / 8 * (field[i, t] - field[i, t + 1])
-    middle_field, middle_jacobian = _field(middles, terms, rates, k)
+            middle = 0.5 * (states[i, t] + states[i, t + 1])
+            middles[i, t] = middle + steps[t] / 8 * (field[i, t] - late[t])
+        middles[i, n - 1] = states[i, n - 1]
+    middle_field, middle_jacobian = _field(middles, terms, rates)
 
     defect = np.zeros((k, n))
     for i in range(k):
+        late = field[i, end:]
         for t in range(n - 1):
-            area = steps[t] / 6 * (field[i, t] + 4 * middle_field[i, t] + field[i, t + 1])
+            area = steps[t] / 6 * (field[i, t] + 4 * middle_field[i, t] + late[t])
             defect[i, t] = states[i, t + 1] - states[i, t] - area if steps[t] > 0 else 0.0
 
     following = np.zeros((k, k, n))
     for i in range(k):
         for j in range(k):
+            late = jacobian[i, j, end:]
             for t in range(n - 1):
-                following[i, j, t] = jacobian[i, j, t + 1]
+                following[i, j, t] = late[t]
     # A = I + h/6 (J₀ + 2 Jₘ) + h²/12 Jₘ J₀ and B = I − h/6 (J₁ + 2 Jₘ) + h²/12 Jₘ J₁
     before, after = _multiply(middle_jacobian, jacobian), _multiply(middle_jacobian, following)
     for i in range(k):
@@ -161,13 +169,15 @@ def linearise(
 def integrals(linear: Linearised, steps: Floats, terms: Terms) -> Floats:
     """(n, p, 2): a and b in ∂∫f/∂Wⱼ = a eᵢ + b Jₘ eᵢ, for term j of equation i."""
     n, p = steps.size, terms.equation.size
-    out, ends, middle = np.zeros((n, p, 2)), np.empty(n), np.empty(n)
+    out, nodes, end = np.zeros((n, p, 2)), terms.nodes[:, 0].copy(), _end(linear.points, n)
+    at_points, rows = play(terms.tape, linear.points, terms.inner, nodes)
+    at_middles, _ = play(terms.tape, linear.middles, terms.inner, nodes)
     for j in range(p):
-        _product(linear.points, terms.factors[j], -1, ends)
-        _product(linear.middles, terms.factors[j], -1, middle)
+        early, middle = at_points[rows[nodes[j]]], at_middles[rows[nodes[j]]]
+        late = early[end:]
         for t in range(n - 1):
-            out[t, j, 0] = steps[t] / 6 * (ends[t] + 4 * middle[t] + ends[t + 1])
-            out[t, j, 1] = steps[t] ** 2 / 12 * (ends[t] - ends[t + 1])
+            out[t, j, 0] = steps[t] / 6 * (early[t] + 4 * middle[t] + late[t])
+            out[t, j, 1] = steps[t] ** 2 / 12 * (early[t] - late[t])
     return out
 
 
@@ -177,30 +187,37 @@ def pull_back(
 ) -> Floats:
     """(p,): the derivative by each rate, at fixed states, of Σ ⟨before, A⟩ − ⟨after, B⟩."""
     k, _, n = before.shape
-    ends, middle = np.zeros((k, k, n)), np.zeros((k, k, n))  # the derivatives by J and Jₘ
+    end = _end(linear.points, n)
+    # The derivatives by J and Jₘ.
+    ends, middle = np.zeros((k, k, linear.points.shape[1])), np.zeros((k, k, n))
     for i in range(k):
         for j in range(k):
+            late = ends[i, j, end:]
             for t in range(n - 1):
                 ends[i, j, t] += steps[t] / 6 * before[i, j, t]
                 middle[i, j, t] = steps[t] / 3 * (before[i, j, t] + after[i, j, t])
             for t in range(n - 1):
-                ends[i, j, t + 1] += steps[t] / 6 * after[i, j, t]
+                late[t] += steps[t] / 6 * after[i, j, t]
             for a in range(k):
+                following = linear.jacobian[j, a, end:]
                 for t in range(n - 1):
                     square = steps[t] ** 2 / 12
                     ends[i, j, t] += square * linear.middle_jacobian[a, i, t] * before[a, j, t]
-                    ends[i, j, t + 1] -= square * linear.middle_jacobian[a, i, t] * after[a, j, t]
+                    late[t] -= square * linear.middle_jacobian[a, i, t] * after[a, j, t]
                     middle[i, j, t] += square * before[i, a, t] * linear.jacobian[j, a, t]
-                    middle[i, j, t] -= square * after[i, a, t] * linear.jacobian[j, a, t + 1]
-    out, work = np.zeros(terms.equation.size), np.empty(n)
+                    middle[i, j, t] -= square * after[i, a, t] * following[t]
+    out, slopes = np.zeros(terms.equation.size), terms.nodes[:, 1:].copy()
     for points, weights in ((linear.points, ends), (linear.middles, middle)):
+        values, rows = play(terms.tape, points, terms.inner, slopes.ravel())
         for j in range(out.size):
-            factors = terms.factors[j]
-            for position in range(factors.size):
-                if 0 <= factors[position] < k:
-                    _product(points, factors, position, work)
-                    row, total = weights[terms.equation[j], factors[position]], 0.0
-                    for t in range(n):
-                        total += row[t] * work[t]
+            for i in range(k):
+                if slopes[j, i] >= 0:
+                    row, source, total = (
+                        weights[terms.equation[j], i],
+                        values[rows[slopes[j, i]]],
+                        0.0,
+                    )
+                    for t in range(source.size):
+                        total += row[t] * source[t]
                     out[j] += total
     return out

@@ -27,12 +27,23 @@ class Observed(NamedTuple):
     """What the data says about a correction δs to the trajectory, and the noise in it."""
 
     steps: Floats  # (n,)
-    residual: Floats  # (n, d) y − C s − u, NaN where missing
-    loadings: Floats  # (d, k) C
-    noise: Floats  # (d,) the diagonal of R
+    residual: Floats  # (n, d) each value less what the states give; NaN where missing
+    loadings: Floats  # (n, d, k) C, or (1, d, k) if it is the same at every node
+    noise: Floats  # (n, d) or (1, d) the diagonal of R
     process: Floats  # (k,) the diagonal of Q, per unit of time
-    first_gap: Floats  # (k, n) prior mean − s; read at the first node of each run
-    first_variance: Floats  # (k,)
+    first_gap: Floats  # (runs, k) the prior's mean less the first state
+    first_cov: Floats  # (runs, k, k)
+
+
+class Columns(NamedTuple):
+    """How p parameters act. An entry is one parameter's part in one equation."""
+
+    equation: Ints  # (entries,)
+    column: Ints  # (entries,) its parameter
+    areas: Floats  # (n, entries, 2): see `integrals`
+    width: int  # p
+    direct: Floats  # (n, d, q) the slope of each measured formula by the last q parameters
+    first: Floats  # (runs, k, q) the same for the initial values. Either q may be 0
 
 
 class Gains(NamedTuple):
@@ -52,6 +63,7 @@ class Freedom(NamedTuple):
     process: Floats  # (k,) by log Q: those taken by each state's process noise
     before: Floats  # (k, k, n) by A
     after: Floats  # (k, k, n) by −B
+    first: Floats  # (runs, k, k) by `Observed.first_cov`
 
 
 class Correction(NamedTuple):
@@ -62,6 +74,7 @@ class Correction(NamedTuple):
     innovations: Floats  # (n, d) standardised; 0 where missing
     noise_cost: Floats  # (d,) Σ residual² / R
     process_cost: Floats  # (k,) Σ w² / (h Q)
+    first_pull: Floats  # (runs, k) r, where the first state is its prior's mean + `first_cov` r
 
 
 @kernel
@@ -70,16 +83,18 @@ def filter_gains(size: Size, linear: Linearised, seen: Observed) -> Gains:
     k = len(size) if len(size) > 1 else seen.process.size
     n, d = seen.residual.shape
     transition, inverse, loadings = linear.transition, linear.inverse, seen.loadings
+    moving, uneven = len(loadings) > 1, len(seen.noise) > 1
     gain, weight = np.zeros((n, d, k)), np.zeros((n, d))
     predicted, filtered = np.empty((n, k, k)), np.empty((n, k, k))
     cov, work, column = np.empty((k, k)), np.empty((k, k)), np.empty(k)
-    log_det, product = 0.0, 1.0
+    log_det, product, run = 0.0, 1.0, -1
     for t in range(n):
         h = seen.steps[t - 1] if t > 0 else 0.0
         if h == 0:
+            run += 1
             for i in range(k):
                 for j in range(k):
-                    cov[i, j] = seen.first_variance[i] if i == j else 0.0
+                    cov[i, j] = seen.first_cov[run, i, j]
         else:  # P ← F P Fᵀ + B⁻¹ hQ B⁻ᵀ
             for i in range(k):
                 for j in range(k):
@@ -100,13 +115,13 @@ def filter_gains(size: Size, linear: Linearised, seen: Observed) -> Gains:
         for c in range(d):
             if np.isnan(seen.residual[t, c]):
                 continue
-            variance = seen.noise[c]
+            variance = seen.noise[t * uneven, c]
             for i in range(k):
                 total = 0.0
                 for a in range(k):
-                    total += cov[i, a] * loadings[c, a]
+                    total += cov[i, a] * loadings[t * moving, c, a]
                 column[i] = total
-                variance += loadings[c, i] * total
+                variance += loadings[t * moving, c, i] * total
             precision = 1.0 / variance
             weight[t, c] = np.sqrt(precision)
             for i in range(k):
@@ -129,9 +144,11 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
     k = len(size) if len(size) > 1 else seen.process.size
     n, d = seen.residual.shape
     transition, inverse, loadings = linear.transition, linear.inverse, seen.loadings
+    moving, uneven = len(loadings) > 1, len(seen.noise) > 1
     noise, process = np.zeros(d), np.zeros(k)
     before, after = np.zeros((k, k, n)), np.zeros((k, k, n))
     information, column = np.zeros((k, k)), np.empty(k)
+    first, run = np.empty_like(seen.first_cov), len(seen.first_cov)
     pulled, work, spread = np.empty((k, k)), np.empty((k, k)), np.empty((k, k))
     for t in range(n - 1, -1, -1):
         h = seen.steps[t]
@@ -168,35 +185,42 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
                     total += information[i, a] * gains.gain[t, c, a]
                 column[i] = total
                 diagonal += gains.gain[t, c, i] * total
-            noise[c] += seen.noise[c] * diagonal
+            noise[c] += seen.noise[t * uneven, c] * diagonal
             for i in range(k):  # N ← cᵀc / S + (I − K c)ᵀ N (I − K c)
                 for j in range(i + 1):
-                    change = loadings[c, i] * (diagonal * loadings[c, j] - column[j])
-                    change -= column[i] * loadings[c, j]
+                    change = loadings[t * moving, c, i] * (
+                        diagonal * loadings[t * moving, c, j] - column[j]
+                    )
+                    change -= column[i] * loadings[t * moving, c, j]
                     information[i, j] = information[j, i] = information[i, j] + change
-    return Freedom(noise, process, before, after)
+        if t == 0 or seen.steps[t - 1] == 0:
+            run -= 1
+            for i in range(k):
+                for j in range(k):
+                    first[run, i, j] = information[i, j]
+    return Freedom(noise, process, before, after, first)
 
 
 @kernel
 def whiten(
-    size: Size, linear: Linearised, seen: Observed, gains: Gains, equation: Ints, areas: Floats
+    size: Size, linear: Linearised, seen: Observed, gains: Gains, columns: Columns
 ) -> Floats:
-    """(n, d, p + 1): E, so that the standardised innovations are E @ (δW, 1).
-
-    `equation` and `areas` describe the p terms whose rates may change: see `integrals`.
-    """
+    """(n, d, p + 1): E, so that the standardised innovations are E @ (δW, 1)."""
     k = len(size) if len(size) > 1 else seen.process.size
     n, d = seen.residual.shape
-    p = equation.size
-    out, mean, moved = np.zeros((n, d, p + 1)), np.empty((k, p + 1)), np.empty((k, p + 1))
+    equation, column, areas, p, direct, first = columns
+    moving, run, unseen = len(seen.loadings) > 1, -1, p - direct.shape[2]
+    out, mean, moved = np.zeros((n, d, p + 1)), np.empty((k, p + 1)), np.zeros((k, p + 1))
     transition, inverse, coupling = np.empty((k, k)), np.empty((k, k)), np.empty((k, k))
     row, gain = np.empty(k), np.empty(k)
     for t in range(n):
         if t == 0 or seen.steps[t - 1] == 0:
+            run += 1
             for i in range(k):
                 for j in range(p):
-                    mean[i, j] = 0.0
-                mean[i, p] = seen.first_gap[i, t]
+                    own = j - p + first.shape[2]
+                    mean[i, j] = first[run, i, own] if own >= 0 else 0.0
+                mean[i, p] = seen.first_gap[run, i]
         else:
             for i in range(k):
                 total = 0.0
@@ -206,10 +230,11 @@ def whiten(
                     coupling[a, i] = linear.coupling[i, a, t - 1]
                     total -= inverse[a, i] * linear.defect[a, t - 1]
                 moved[i, p] = total
-            for j in range(p):
-                e, direct, indirect = np.uint64(equation[j]), areas[t - 1, j, 0], areas[t - 1, j, 1]
+            for j in range(equation.size):
+                e, own = np.uint64(equation[j]), np.uint64(column[j])
                 for i in range(k):
-                    moved[i, j] = inverse[e, i] * direct + coupling[e, i] * indirect
+                    moved[i, own] += inverse[e, i] * areas[t - 1, j, 0]
+                    moved[i, own] += coupling[e, i] * areas[t - 1, j, 1]
             for j in range(p + 1):
                 for i in range(k):
                     total = moved[i, j]
@@ -217,15 +242,17 @@ def whiten(
                         total += transition[i, a] * mean[a, j]
                     moved[i, j] = total
                 for i in range(k):
-                    mean[i, j] = moved[i, j]
+                    mean[i, j], moved[i, j] = moved[i, j], 0.0
         for c in range(d):
             weight, residual = gains.weight[t, c], seen.residual[t, c]
             if weight == 0:
                 continue
             for i in range(k):
-                row[i], gain[i] = seen.loadings[c, i], gains.gain[t, c, i]
+                row[i], gain[i] = seen.loadings[t * moving, c, i], gains.gain[t, c, i]
             for j in range(p + 1):
-                innovation = residual if j == p else 0.0
+                innovation = 0.0
+                if j >= unseen:
+                    innovation = residual if j == p else -direct[t, c, j - unseen]
                 for i in range(k):
                     innovation -= row[i] * mean[i, j]
                 for i in range(k):
@@ -240,27 +267,31 @@ def correct(
     linear: Linearised,
     seen: Observed,
     gains: Gains,
-    equation: Ints,
-    areas: Floats,
+    columns: Columns,
     change: Floats,
 ) -> Correction:
     """Smooth the states for the change δW of the rates."""
     k = len(size) if len(size) > 1 else seen.process.size
     n, d = seen.residual.shape
     transition, inverse, loadings = linear.transition, linear.inverse, seen.loadings
+    moving, uneven = len(loadings) > 1, len(seen.noise) > 1
     states, defect, innovations = np.empty((k, n)), np.zeros((k, n)), np.zeros((n, d))
     noise_cost, process_cost = np.zeros(d), np.zeros(k)
     mean, direct, indirect = np.empty(k), np.empty(k), np.empty(k)
+    equation, areas, p, run = columns.equation, columns.areas, columns.width, -1
     for t in range(n):
         if t == 0 or seen.steps[t - 1] == 0:
+            run += 1
             for i in range(k):
-                mean[i] = seen.first_gap[i, t]
+                mean[i] = seen.first_gap[run, i]
+                for j in range(columns.first.shape[2]):
+                    mean[i] += columns.first[run, i, j] * change[p - columns.first.shape[2] + j]
         else:
             for i in range(k):
                 direct[i], indirect[i] = -linear.defect[i, t - 1], 0.0
-            for j in range(change.size):
-                direct[equation[j]] += areas[t - 1, j, 0] * change[j]
-                indirect[equation[j]] += areas[t - 1, j, 1] * change[j]
+            for j in range(equation.size):
+                direct[equation[j]] += areas[t - 1, j, 0] * change[columns.column[j]]
+                indirect[equation[j]] += areas[t - 1, j, 1] * change[columns.column[j]]
             for i in range(k):
                 total = 0.0
                 for a in range(k):
@@ -271,8 +302,10 @@ def correct(
         for c in range(d):
             if gains.weight[t, c] != 0:
                 innovation = seen.residual[t, c]
+                for j in range(columns.direct.shape[2]):
+                    innovation -= columns.direct[t, c, j] * change[p - columns.direct.shape[2] + j]
                 for i in range(k):
-                    innovation -= loadings[c, i] * mean[i]
+                    innovation -= loadings[t * moving, c, i] * mean[i]
                 for i in range(k):
                     mean[i] += gains.gain[t, c, i] * innovation
                 innovations[t, c] = innovation * gains.weight[t, c]
@@ -280,6 +313,7 @@ def correct(
             states[i, t] = mean[i]
 
     pull, work = np.zeros(k), np.empty(k)  # r: how later cells pull on the state
+    first_pull = np.empty_like(seen.first_gap)
     for t in range(n - 1, -1, -1):
         h = seen.steps[t]
         for i in range(k):
@@ -298,7 +332,11 @@ def correct(
             surprise = innovations[t, c] * gains.weight[t, c]
             for i in range(k):
                 surprise -= gains.gain[t, c, i] * pull[i]
-            noise_cost[c] += seen.noise[c] * surprise**2
+            noise_cost[c] += seen.noise[t * uneven, c] * surprise**2
             for i in range(k):
-                pull[i] += loadings[c, i] * surprise
-    return Correction(states, defect, innovations, noise_cost, process_cost)
+                pull[i] += loadings[t * moving, c, i] * surprise
+        if t == 0 or seen.steps[t - 1] == 0:
+            for i in range(k):
+                first_pull[run, i] = pull[i]
+            run -= 1
+    return Correction(states, defect, innovations, noise_cost, process_cost, first_pull)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
 from lanolem.ode.fit.collocation import Linearised
+from lanolem.ode.fit.observation import observe
 from lanolem.ode.fit.problem import Fit, Problem
 from lanolem.ode.fit.record import spread
 from lanolem.ode.fit.regression import linearised
@@ -13,6 +14,7 @@ from lanolem.ode.fit.regression import linearised
 # The rule's error over a step may be these shares of the measurement and the process noise.
 _NOISE_SHARE, _PROCESS_SHARE = 0.03, 0.2
 _MOST_PIECES = 8
+_LONGEST_TURN = 1.0  # step × the fastest rate
 
 
 @np.errstate(all="ignore")
@@ -28,12 +30,17 @@ def pieces_needed(problem: Problem, fit: Fit) -> Ints:
     carried = np.einsum("ijt,jt->it", fine.transition[:, :, first + 1], miss[:, first])
     error = np.abs(carried + miss[:, first + 1] - _miss(whole)[:, long])
 
-    seen = (fit.loadings**2 / fit.noise[:, None]).sum(axis=0)  # precision of a state in one row
+    loadings = observe(problem, fit, whole.points, np.zeros(0, np.int64))[0].loadings
+    seen = (loadings**2).mean(axis=0).T @ (1 / fit.noise)  # the precision of a state in one row
     noise = np.where(seen > 0, seen, seen.max()) ** -0.5
-    wander = np.sqrt(np.outer(fit.process, steps[long]))
+    wander = np.sqrt(np.outer(fit.process * problem.wanders, steps[long]))
     excess = (error / (_NOISE_SHARE * noise[:, None] + _PROCESS_SHARE * wander)).max(axis=0)
     pieces = np.ones(len(steps), np.int64)
     pieces[long] = np.ceil(np.nan_to_num(excess) ** 0.25).clip(1, _MOST_PIECES)  # order four
+    if not problem.wanders.any():  # In a free run, even an error in a tiny state is carried on.
+        rate = np.sqrt(np.abs(np.einsum("ijt,jit->ijt", *[whole.middle_jacobian] * 2)).sum((0, 1)))
+        wanted = np.ceil(np.nan_to_num(steps * rate / _LONGEST_TURN)).clip(1, _MOST_PIECES // 2)
+        pieces = np.maximum(pieces, wanted.astype(np.int64))
     return pieces
 
 

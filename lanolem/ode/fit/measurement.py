@@ -20,12 +20,13 @@ _LARGEST_NOISE_STEP = np.log(20.0)
 
 
 class NoiseLevels:
-    """Moves R and Q toward their most likely values: each is its cost over its freedom."""
+    """Moves each variance toward its most likely value, which is its cost over its freedom."""
 
     def __init__(self, problem: Problem, n_rates: int) -> None:
         self._problem = problem
-        self._floor = np.concatenate([problem.noise_floor, problem.process_floor])
-        self._learned = np.concatenate([~problem.noise_known, np.ones(len(problem.speed), bool)])
+        shifts = np.full(problem.n_shifts, PRECISION**2)
+        self._floor = np.concatenate([problem.noise_floor, problem.process_floor, shifts])
+        self._learned = np.concatenate([~problem.noise_known, problem.wanders, shifts > 0])
         self._left = max(1 - n_rates / problem.record.cells.sum(), 0.1)  # the rates use the rest
         self._pace = np.ones(len(self._floor))
         self._last = np.zeros(len(self._floor))
@@ -33,9 +34,12 @@ class NoiseLevels:
     def cost(self, fit: Fit) -> float:
         """What the priors on the levels charge."""
         problem = self._problem
-        process = np.log(fit.process / problem.process_floor).sum()
+        process = np.log(fit.process / problem.process_floor) @ problem.wanders
         noise = np.log(PRECISION**-2 * problem.noise_floor / fit.noise)[~problem.noise_known].sum()
-        return float(_PROCESS_CHARGE * process + _NOISE_CHARGE * noise)
+        cost = float(_PROCESS_CHARGE * process + _NOISE_CHARGE * noise)
+        if problem.n_shifts:  # a half-Cauchy prior on each spread between runs
+            cost += float(np.sum(2 * np.log1p(fit.shift_variance) - np.log(fit.shift_variance)))
+        return cost
 
     def update(self, fit: Fit, regression: Regression, correction: elimination.Correction) -> Fit:
         """The fit with the levels that this step's residuals suggest."""
@@ -46,13 +50,24 @@ class NoiseLevels:
         cost[:d] += _NOISE_CHARGE
         if self._problem.deterministic:
             cost[d:] = 0.0
+        if count := self._problem.n_shifts:
+            variance, opening = fit.shift_variance, regression.opening[:, :, -count:]
+            pulls = np.einsum("riz,ri->rz", opening, correction.first_pull)
+            known = np.einsum("riz,rij,rjz->z", opening, freedom.first, opening)
+            cost = np.append(cost, variance * (pulls**2).sum(axis=0) + 1)
+            room = np.append(room, variance * known + 2 * variance / (1 + variance))
+        ratios = self._problem.shared_noise
+        if ratios is not None:  # every column goes to the same level, with one prior for all
+            level = (cost[:d] - _NOISE_CHARGE * (1 - 1 / d)) @ (fit.noise / ratios) / room[:d].sum()
+            cost[:d] = room[:d] * level * ratios / fit.noise
         step = np.log((cost + 1e-12) / (np.abs(room) + 1e-12))
         faster = np.minimum(self._pace * _ACCELERATION, _TOP_PACE)
         self._pace, self._last = np.where(step * self._last > 0, faster, 1.0), step
         step = np.minimum(np.maximum(self._pace * step, -_LARGEST_NOISE_STEP), _LARGEST_NOISE_STEP)
-        old = np.concatenate([fit.noise, fit.process])
+        old = np.concatenate([fit.noise, fit.process, fit.shift_variance])
         new = np.where(self._learned, np.maximum(old * np.exp(step), self._floor), old)
-        return replace(fit, noise=new[:d], process=new[d:])
+        end = d + len(fit.process)
+        return replace(fit, noise=new[:d], process=new[d:end], shift_variance=new[end:])
 
 
 def with_fitted_loadings(problem: Problem, fit: Fit) -> Fit:

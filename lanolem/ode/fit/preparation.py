@@ -6,6 +6,7 @@ import numpy as np
 
 from lanolem.common.arrays import Bools, Floats
 from lanolem.data.series import Series
+from lanolem.data.signals import Signals
 from lanolem.ode.fit.record import Record
 from lanolem.ode.fit.spline import smooth_column
 
@@ -14,6 +15,7 @@ from lanolem.ode.fit.spline import smooth_column
 _LONGEST_GAP = 2.0
 _SHORT_GAP = 4.0  # in steps; never cut, however fast the data
 _LONGEST_STEP = 2.0  # in steps; longer ones get nodes in between
+_MOST_PIECES = 10_000
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,11 @@ class Prepared:
     step: float
 
 
-def prepare(series: Series, noise_std: Floats) -> Prepared:
-    """Scale and smooth. `noise_std` (d,) is in the user's units, NaN where unknown."""
+def prepare(series: Series, noise_std: Floats, *, whole_runs: bool = False) -> Prepared:
+    """Scale and smooth. `noise_std` (d,) is in the user's units, NaN where unknown.
+
+    With `whole_runs`, no run is cut at a gap.
+    """
     column_scale, input_scale = _root_mean_square(series.values), _root_mean_square(series.inputs)
     values, n = series.values / column_scale, len(series.times)
     # Rounding keeps even steps exactly even, whatever the unit and origin of time.
@@ -52,10 +57,12 @@ def prepare(series: Series, noise_std: Floats) -> Prepared:
     motion = np.mean(slopes**2, axis=1, where=seen) / variance
     frequency = max(float(np.sqrt(motion.sum() / max(signal.sum(), 1e-3))), 1 / n)
 
-    inputs = np.ascontiguousarray((series.inputs / input_scale).T)
-    record = _cut_gaps(Record(values, inputs, steps, np.vstack([levels, slopes])), frequency)
+    signals = Signals(series.times, series.bounds, series.inputs / input_scale)
+    record = Record(values, steps, np.vstack([levels, slopes]), series.times, series.runs, signals)
+    record = record if whole_runs else _cut_gaps(record, frequency)
+    pieces = np.ceil(record.steps / _LONGEST_STEP).astype(np.int64).clip(1, _MOST_PIECES)
     return Prepared(
-        record=record.subdivide(np.ceil(record.steps / _LONGEST_STEP).astype(np.int64).clip(1)),
+        record=record.subdivide(pieces),
         noise=noise,
         noise_known=np.isfinite(known),
         frequency=frequency,
@@ -67,7 +74,7 @@ def prepare(series: Series, noise_std: Floats) -> Prepared:
 
 def _typical_step(series: Series) -> float:
     """The median step, or nearer the mean where samples come in bursts. Rare gaps do not count."""
-    steps = series.intervals[np.isfinite(series.intervals)]
+    steps = series.intervals[series.intervals > 0]
     usual = float(min(steps.mean(), np.quantile(steps, 0.9))) if len(steps) else 0.0
     return usual if usual > 1.5 * series.step else series.step
 

@@ -1,55 +1,17 @@
 """What is being fitted, and one answer to it."""
 
 from dataclasses import dataclass, field
-from math import lgamma, log
+from functools import cached_property
 
 import numpy as np
 
 from lanolem.common.arrays import Bools, Floats, Ints
-from lanolem.ode.fit.collocation import Terms
+from lanolem.ode.fit.library import Library
 from lanolem.ode.fit.record import Record
 
 # No column is taken to be more precise than this share of its spread. It keeps noise-free data
 # well conditioned, and stops terms from being bought to explain rounding.
 PRECISION = 1e-4
-# A rate's prior is Student's t with this many degrees of freedom. Most terms are about as large
-# as the derivative that they feed, but some nearly cancel each other and are far larger.
-_TAILS = 2.0
-_STUDENT_CONSTANT = (
-    2 * (lgamma(_TAILS / 2) - lgamma((_TAILS + 1) / 2))
-    + (_TAILS + 1) * (log(1 + 1 / _TAILS) - 1)
-    + log(_TAILS / 2)
-)
-
-
-@dataclass(frozen=True)
-class Library:
-    """Every (equation, monomial) pair that may be used, as one list of P terms."""
-
-    equation: Ints  # (P,)
-    monomial: Ints  # (P,) the row of the model's `powers`
-    factors: Ints  # (P, degree): see `Terms`
-    degree: Ints  # (P,)
-    prior: Floats  # (P,) the scale of the rate before seeing the data
-    charge: Floats  # (P,) the cost of naming the term, in χ² units
-    required: Bools  # (P,)
-    known: Floats  # (P,) the rate that the user gave, else NaN
-    sign: Ints  # (P,) the sign that the user gave, else 0
-    gauge: Ints  # (free scales, P) the power of a hidden state's scale that each rate absorbs
-    gauged: Ints  # (free scales,) those hidden states
-
-    def widths(self, chosen: Ints, rates: Floats) -> tuple[Floats, Floats]:
-        """The normal priors that match the heavy-tailed one at these rates.
-
-        Returns their standard deviations, and what the true prior costs beyond them.
-        """
-        spread = (_TAILS + (rates / self.prior[chosen]) ** 2) / (_TAILS + 1)
-        extra = _TAILS * np.log(spread) + _TAILS / spread + _STUDENT_CONSTANT
-        return self.prior[chosen] * np.sqrt(spread), extra
-
-    def terms(self, chosen: Ints) -> Terms:
-        """Some of the terms, in the form that kernels take."""
-        return Terms(self.equation[chosen], self.factors[chosen])
 
 
 @dataclass(frozen=True)
@@ -65,12 +27,23 @@ class Problem:
     noise_floor: Floats  # (d,)
     noise_known: Bools  # (d,) where the guess is the user's word
     process_floor: Floats  # (k,) variances per unit of time
+    wanders: Bools  # (k,) which states have process noise at all
+    n_shifts: int = 0
+    """How many of the last states are a run's shift of a parameter: see `with_run_states`."""
     mixed: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The columns whose loadings and offset are learned."""
+    shared_noise: Floats | None = None
+    """(d,) if all columns have one noise level in the user's units, their variances' ratios."""
     deterministic: bool = False
     """Whether Q is held at its floor, which makes the states a free run."""
     weight: float = 1.0
     """What one cell counts for: less than 1 where the misfit is correlated."""
+
+    @cached_property
+    def first_prior(self) -> tuple[Floats, Floats]:
+        """(runs, k, k) the identity, and the prior covariance of each run's first state."""
+        identity = np.tile(np.eye(len(self.speed)), (len(self.record.starts), 1, 1))
+        return identity, identity * self.first_variance
 
 
 @dataclass(frozen=True)
@@ -78,7 +51,7 @@ class Fit:
     """States, rates and noise levels for one choice of terms."""
 
     support: Bools  # (P,)
-    rates: Floats  # (P,)
+    rates: Floats  # (P,) and the inner parameters
     states: Floats  # (k, n)
     loadings: Floats  # (d, k)
     offset: Floats  # (d,)
@@ -90,6 +63,8 @@ class Fit:
     """The data's part of the cost, before `Problem.weight` is applied."""
     innovations: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """(n, d) standardised one-step errors, and 0 where nothing was measured."""
+    shift_variance: Floats = field(default_factory=lambda: np.zeros(0))
+    """(n_shifts,) between the runs."""
 
     @property
     def key(self) -> bytes:
@@ -98,5 +73,5 @@ class Fit:
 
     @property
     def size(self) -> int:
-        """The number of terms."""
+        """The number of terms and inner parameters."""
         return int(np.count_nonzero(self.support))

@@ -1,11 +1,13 @@
 """The data on the grid where states are fitted, in units that do not depend on the user's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from lanolem.common.arrays import Bools, Floats, Ints
+from lanolem.data.signals import Signals
 
 _STRETCHES = 4  # of a sample; several, in case the record visits several regimes
 _FEWEST_CELLS = 20  # of each column in a sample
@@ -16,9 +18,56 @@ class Record:
     """Scaled values at the nodes of a grid, with a guess at the states there."""
 
     values: Floats  # (n, d), NaN where nothing was measured
-    inputs: Floats  # (m, n)
     steps: Floats  # (n,) time to the next node; 0 at the last node of a run
     states: Floats  # (k, n)
+    times: Floats  # (n,) in the user's unit
+    runs: Ints  # (n,) the user's run, which may have been cut into several here
+    signals: Signals  # the scaled inputs
+
+    @classmethod
+    def undriven(cls, values: Floats, steps: Floats, states: Floats) -> "Record":
+        """A record with no inputs, whose times do not matter."""
+        signals = Signals(np.zeros(1), np.arange(2), np.zeros((1, 0)))
+        return cls(values, steps, states, np.zeros(len(steps)), np.zeros(len(steps), int), signals)
+
+    @cached_property
+    def inputs(self) -> Floats:
+        """(m, n) at the nodes."""
+        return self.signals.at(self.runs, self.times)
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The first node of each run."""
+        return np.flatnonzero(np.roll(self.steps == 0, 1))
+
+    @cached_property
+    def opens(self) -> Bools:
+        """For each of `starts`, whether it is the first time of one of the user's runs."""
+        first = self.signals.times[self.signals.bounds[self.runs[self.starts]]]
+        return np.asarray(self.times[self.starts] == first)
+
+    def drive(self, delays: Sequence[tuple[int, float]] = ()) -> tuple[Floats, Floats]:
+        """The inputs, the time, the delayed inputs and their slopes, at and between the nodes.
+
+        Where inputs are held, the first array goes on with their values at the end of each step.
+        """
+        if not delays:
+            return self._drive
+        both = []
+        for known in self._drive:
+            runs = np.resize(self.runs, known.shape[1])
+            late = [self.signals.delayed(column, runs, known[-1] - lag) for column, lag in delays]
+            both.append(np.vstack([known, *(own[0] for own in late), *(own[1] for own in late)]))
+        return both[0], both[1]
+
+    @cached_property
+    def _drive(self) -> tuple[Floats, Floats]:
+        ends = np.where(self.steps > 0, np.roll(self.times, -1), self.times)
+        nodes, middles = np.vstack([self.inputs, self.times]), (self.times + ends) / 2
+        if self.signals.interpolation == "hold" and len(self.inputs):
+            last = np.vstack([self.signals.at(self.runs, ends, before=True), ends])
+            nodes = np.hstack([nodes, last])
+        return nodes, np.vstack([self.signals.at(self.runs, middles), middles])
 
     @cached_property
     def cells(self) -> Ints:
@@ -35,19 +84,17 @@ class Record:
         nodes = np.flatnonzero(keep)
         steps = np.add.reduceat(self.steps, nodes)
         steps[np.logical_or.reduceat(cut | (self.steps == 0), nodes)] = 0.0
-        return Record(
-            self.values[nodes],
-            np.ascontiguousarray(self.inputs[:, nodes]),
-            steps,
-            np.ascontiguousarray(self.states[:, nodes]),
-        )
+        states = np.ascontiguousarray(self.states[:, nodes])
+        times, runs = self.times[nodes], self.runs[nodes]
+        return Record(self.values[nodes], steps, states, times, runs, self.signals)
 
     def subdivide(self, pieces: Ints) -> "Record":
         """Split each step into equal pieces, at new nodes where nothing was measured."""
         values = np.full((pieces.sum(), self.values.shape[1]), np.nan)
         values[np.cumsum(pieces) - pieces] = self.values
         steps = np.repeat(self.steps / pieces, pieces)
-        return Record(values, spread(self.inputs, pieces), steps, spread(self.states, pieces))
+        times, runs = spread(self.times[None], pieces)[0], np.repeat(self.runs, pieces)
+        return Record(values, steps, spread(self.states, pieces), times, runs, self.signals)
 
     def sample(self, rows: int, stride: int) -> "Record":
         """About `rows` nodes: every `stride`-th of a few evenly spread stretches."""

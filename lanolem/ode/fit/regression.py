@@ -7,6 +7,7 @@ import numpy as np
 from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.ode.fit import elimination
 from lanolem.ode.fit.collocation import Linearised, Terms, integrals, linearise, pull_back
+from lanolem.ode.fit.observation import observe
 from lanolem.ode.fit.problem import Fit, Problem
 
 # Degrees of freedom of the process noise, for one state, beyond which a model is stochastic.
@@ -20,47 +21,50 @@ class Regression(NamedTuple):
     seen: elimination.Observed
     gains: elimination.Gains
     freedom: elimination.Freedom
-    areas: Floats
+    columns: elimination.Columns
+    opening: Floats  # (runs, k, k) how each run's first state follows from its free parts
+
+    def correct(self, linear: Linearised, change: Floats) -> elimination.Correction:
+        """The best states for a change of the rates."""
+        size = elimination.size_of(len(self.seen.process))
+        return elimination.correct(size, linear, self.seen, self.gains, self.columns, change)
 
 
 def linearised(problem: Problem, fit: Fit) -> Linearised:
     """The differential equation near the fit's trajectory."""
-    active, record = np.flatnonzero(fit.support), problem.record
-    terms = problem.library.terms(active)
-    return linearise(fit.states, record.inputs, record.steps, terms, fit.rates[active])
+    library, record = problem.library, problem.record
+    active = np.flatnonzero(fit.support[: library.n_terms])
+    terms = library.terms(active, fit.rates)
+    drive = record.drive(library.shapes.delays(terms.inner))
+    return linearise(fit.states, drive, record.steps, terms, fit.rates[active])
 
 
 def regress(
     problem: Problem, fit: Fit, linear: Linearised, free: Ints, *, stochastic: bool = True
 ) -> Regression:
-    """Eliminate the states, leaving the rates of the terms `free`, present or not.
+    """Eliminate the states, leaving the rates of the entries `free`, present or not.
 
     `stochastic` says that the fit's process noise is an estimate, and not just slack.
     """
-    record, terms = problem.record, problem.library.terms(free)
-    size = elimination.size_of(len(fit.states))
-    seen = elimination.Observed(
-        steps=record.steps,
-        residual=record.values - (fit.states.T @ fit.loadings.T + fit.offset),
-        loadings=fit.loadings,
-        noise=fit.noise,
-        process=fit.process,
-        first_gap=problem.first_mean[:, None] - fit.states,
-        first_variance=problem.first_variance,
-    )
+    record, size = problem.record, elimination.size_of(len(fit.states))
+    seen, direct, first, opening = observe(problem, fit, linear.points, free)
     gains = elimination.filter_gains(size, linear, seen)
     freedom = elimination.freedom(size, linear, seen, gains)
-    areas = integrals(linear, record.steps, terms)
-    rows = elimination.whiten(size, linear, seen, gains, terms.equation, areas)
-    rows = rows.reshape(-1, len(free) + 1)
+    terms, column, factors = problem.library.entries(free, fit.support, fit.rates)
+    areas, plain = integrals(linear, record.steps, terms), len(column) - len(factors)
+    if len(factors):
+        areas[:, plain:] *= factors[:, None]
+    columns = elimination.Columns(terms.equation, column, areas, len(free), direct, first)
+    rows = elimination.whiten(size, linear, seen, gains, columns).reshape(-1, len(free) + 1)
     gram = rows.T @ rows
 
-    if stochastic:
-        gram[-1, :-1] += _determinant_slope(linear, record.steps, terms, freedom) / 2
+    if stochastic and (slope := _determinant_slope(linear, record.steps, terms, freedom)).any():
+        slope[plain:] *= factors
+        gram[-1, :-1] += np.bincount(column, slope, len(free)) / 2
         gram[:-1, -1] = gram[-1, :-1]
     gram[-1, -1] += gains.log_det
     gram *= problem.weight
-    return Regression(gram, seen, gains, freedom, areas)
+    return Regression(gram, seen, gains, freedom, columns, opening)
 
 
 def _determinant_slope(

@@ -1,13 +1,18 @@
 """Smooth one column without a model, to start the states and guess the noise."""
 
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from lanolem.common.arrays import Floats
-from lanolem.ode.fit.problem import PRECISION, Fit, Library, Problem
+from lanolem.formulas.system import System
+from lanolem.formulas.tree import ZERO, state
+from lanolem.ode.fit.library import Library
+from lanolem.ode.fit.problem import PRECISION, Fit, Problem
 from lanolem.ode.fit.record import Record
+from lanolem.ode.fit.tapes import record_shapes
 from lanolem.ode.fit.trajectory import refit
 
 _START_ROUGHNESS = 1e-3  # Q / R: smooths over about a dozen steps
@@ -25,14 +30,15 @@ class Spline(NamedTuple):
     noise: float  # the variance left around it
 
 
+@cache
 def _integrator() -> Library:
     """level′ = slope, slope′ = noise."""
-    one, none = np.ones(1, np.int64), np.zeros(1, np.int64)
+    none = np.zeros(1, np.int64)
     return Library(
+        shapes=record_shapes((state(1),), System((ZERO, ZERO), 0)),
         equation=none,
-        monomial=one,
-        factors=one[None],
-        degree=one,
+        shape=none,
+        degree=none,
         prior=np.ones(1),
         charge=np.zeros(1),
         required=np.ones(1, bool),
@@ -52,7 +58,7 @@ def smooth_column(column: Floats, steps: Floats, noise: float = np.nan) -> Splin
     guess = max(guess, floor)
     states = np.zeros((2, n))
     problem = Problem(
-        record=Record(column[:, None].copy(), np.zeros((0, n)), steps, states),
+        record=Record.undriven(column[:, None].copy(), steps, states),
         library=_integrator(),
         first_mean=np.array([mean, 0.0]),
         first_variance=np.array([4 * variance, variance]),
@@ -61,6 +67,7 @@ def smooth_column(column: Floats, steps: Floats, noise: float = np.nan) -> Splin
         noise_floor=np.array([floor]),
         noise_known=np.array([noise >= 0]),
         process_floor=np.array([1e-6 * floor, 1e-9 * guess]),
+        wanders=np.ones(2, bool),
     )
     start = Fit(
         support=np.ones(1, bool),

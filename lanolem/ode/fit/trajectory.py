@@ -10,11 +10,12 @@ from lanolem.ode.fit import elimination
 from lanolem.ode.fit.collocation import Linearised
 from lanolem.ode.fit.measurement import NoiseLevels, with_fitted_loadings
 from lanolem.ode.fit.problem import Fit, Problem
-from lanolem.ode.fit.regression import adjustable, linearised, regress
+from lanolem.ode.fit.regression import Regression, adjustable, linearised, regress
 
 # A step is trusted while it misjudges the derivatives by less than this share of their size.
 _TRUSTED_ERROR = 0.1
 _HALVINGS = 6
+_LONGEST_INNER_STEP = 1.0  # a factor of e in a parameter
 # After a bad step, Levenberg's damping rises by the first factor, in units of the rates' prior.
 # It checks the directions that the data hardly constrains. A good step lowers it by the second.
 _DAMPING, _RELIEF = 10.0, 3.0
@@ -43,7 +44,7 @@ def refit(
     library = problem.library
     free = np.flatnonzero(start.support & adjustable(problem, start) & learn_rates)
     charges = library.charge[start.support].sum()
-    size, equation = elimination.size_of(len(start.states)), library.equation[free]
+    inner = free >= library.n_terms
     fit, linear = start, linearised(problem, start)
     levels = NoiseLevels(problem, len(free))
     previous, pace, best = np.inf, _Pace(), replace(start, cost=np.inf)
@@ -54,24 +55,26 @@ def refit(
         cost += charges + problem.weight * noise_cost
         if not np.isfinite(cost):
             break
-        correction = elimination.correct(
-            size, linear, regression.seen, regression.gains, equation, regression.areas, change
-        )
+        correction = regression.correct(linear, change)
         gain, previous = previous - cost, cost
         # The first costs are those of a trajectory that does not obey the equations yet.
         telling = iteration > 2
         pace.plan(overshot=telling and gain < -tolerance)
-        moved = _advance(problem, fit, linear, free, change, correction, pace.length)
+        length = pace.length / np.max(np.abs(change[inner]) / _LONGEST_INNER_STEP, initial=1.0)
+        moved = _advance(problem, fit, linear, free, change, correction, length)
         if moved is None:
             break
         fit, linear, taken = moved
         pace.review(taken, telling)
 
-        movement = _movement(problem, fit, correction.states) / 10
+        movement = _movement(problem, fit, regression, change, correction.states) / 10
         settled = abs(gain) < tolerance and movement < tolerance
         # Until then the cost is a forecast, and must not be allowed to win on that alone.
         doubt = 0.0 if settled else movement + min(abs(gain), 1e9) + promise
-        valid = not problem.deterministic or (fit.process < 2 * problem.process_floor).all()
+        valid = (
+            not problem.deterministic
+            or (fit.process * problem.wanders < 2 * problem.process_floor).all()
+        )
         if (valid and (settled or cost + doubt < best.cost)) or not learn_noise:
             misfit = float(gram[-1, -1] - promise) / problem.weight + noise_cost
             best = replace(
@@ -103,9 +106,14 @@ class _Pace:
             self.damping = self.damping / _RELIEF if self.damping > 1 else 0.0
 
 
-def _movement(problem: Problem, fit: Fit, states: Floats) -> float:
-    """The χ² by which a change of the states moves the fitted values."""
-    shift, record = fit.loadings @ states, problem.record
+def _movement(
+    problem: Problem, fit: Fit, regression: Regression, change: Floats, states: Floats
+) -> float:
+    """The χ² by which a change of the rates and the states moves the fitted values."""
+    shift, record, direct = fit.loadings @ states, problem.record, regression.columns.direct
+    if len(regression.seen.loadings) > 1:
+        shift = np.einsum("tci,it->ct", regression.seen.loadings, states)
+        shift += (direct @ change[len(change) - direct.shape[2] :]).T
     share = problem.weight * record.cells.sum() / record.values.size
     return float(share * np.einsum("ct,ct->c", shift, shift) @ (1 / fit.noise))
 

@@ -101,7 +101,9 @@ class Search:
 
     def _unexplained(self) -> bool:
         """Whether the best fit leans on process noise, the usual sign of a missing term."""
-        return bool((self.best.process > _MEDIUM * self.problem.process_floor).any())
+        return bool(
+            (self.best.process * self.problem.wanders > _MEDIUM * self.problem.process_floor).any()
+        )
 
     def resumed(
         self, problem: Problem, seeds: Sequence[Fit], degree: int | None = None
@@ -188,6 +190,8 @@ class Search:
 
     def _noisy(self, fit: Fit) -> Fit:
         """Undo a collapse of R. A poor model blames everything on Q, and R is slow to regrow."""
+        if self.problem.shared_noise is not None:
+            return fit
         least = np.maximum(self.problem.noise_guess / 2, self.problem.noise_floor)
         return replace(
             fit, noise=np.where(self.problem.noise_known, fit.noise, fit.noise.clip(least))

@@ -13,8 +13,8 @@ from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.ode.fit.problem import Fit, Problem
 from lanolem.ode.fit.record import Record
 from lanolem.ode.fit.trajectory import rescaled
+from lanolem.ode.search.candidates import gauge_powers
 from lanolem.ode.search.descent import Runner, Search
-from lanolem.ode.search.library import gauge_powers
 from lanolem.ode.search.states import States
 
 _GUESS_NOISE = 0.2  # the error that a guess is allowed, as a share of its spread
@@ -24,7 +24,7 @@ _FINALISTS = 3
 
 def explore(states: States, record: Record, run: Runner) -> tuple[States, Search]:
     """Search from every guess, and then thoroughly from the best few."""
-    guesses = [_unit(guess) for guess in _guesses(states, record)]
+    guesses = guesses_at(states, record, len(states.hidden))
     states = _scaled_to_known_rates(states, record, guesses[0])
     problem, _ = states.pose(record, guesses[0])
     if _carries_sign(states, problem).any():
@@ -75,9 +75,14 @@ def _from_guess(states: States, record: Record, guess: Floats, run: Runner) -> F
     return search.descend(fit, 2, moves=3)
 
 
-def _guesses(states: States, record: Record) -> Iterator[Floats]:
+def guesses_at(states: States, record: Record, count: int) -> list[Floats]:
+    """Guesses at `count` hidden states, each with a root mean square of 1."""
+    return list(map(_unit, _guesses(states, record, count)))
+
+
+def _guesses(states: States, record: Record, count: int) -> Iterator[Floats]:
     """Derivatives, delays, lagging inputs, and slowly varying coefficients."""
-    d, count = record.values.shape[1], len(states.hidden)
+    d = record.values.shape[1]
     levels, slopes = record.states[:d], record.states[d:]
     lag = 1 / states.prepared.frequency
     sources = range(min(d, _MOST_SOURCES))
@@ -150,7 +155,7 @@ def _carries_sign(states: States, problem: Problem) -> Bools:
 
 def _powers(states: States, problem: Problem) -> Ints:
     library = problem.library
-    return gauge_powers(states.knowledge.powers, library.equation, library.monomial, states.hidden)
+    return gauge_powers(states.knowledge.powers, library.equation, library.shape, states.hidden)
 
 
 def _scaled_to_known_rates(states: States, record: Record, guess: Floats) -> States:

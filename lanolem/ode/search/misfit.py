@@ -75,7 +75,13 @@ def for_correlated_errors(search: Search) -> Search:
         _LARGEST_ALLOWANCE**2 * np.nanvar(problem.record.values, axis=0),
     )
     floor = np.maximum(problem.noise_floor, np.where(problem.noise_known, 0.0, allowance))
-    return _reweighted(search, replace(problem, weight=weight, noise_floor=floor))
+    return _at_weight(search, replace(problem, weight=weight, noise_floor=floor))
+
+
+def reweighted(search: Search) -> Search:
+    """Search again with cells that count for less, if the errors are correlated."""
+    weight = cell_weight(search)
+    return search if weight == 1 else _at_weight(search, replace(search.problem, weight=weight))
 
 
 def for_free_run(search: Search) -> Search:
@@ -85,7 +91,7 @@ def for_free_run(search: Search) -> Search:
     one-step fit can be a poor simulator.
     """
     problem, best = search.problem, search.best
-    if not len(problem.record.inputs):
+    if not np.ptp(problem.record.inputs, axis=1).any():
         return search
     rigid = replace(problem, deterministic=True, weight=1.0, process_floor=_tiny(problem))
     variance = np.nanvar(problem.record.values, axis=0)
@@ -102,7 +108,7 @@ def for_free_run(search: Search) -> Search:
     if not np.isfinite(rival.best.cost):
         return search
     weight = min(_MOST_POINTS / problem.record.cells.mean(), 1.0)
-    rival = _reweighted(rival, replace(rival.problem, weight=weight))
+    rival = _at_weight(rival, replace(rival.problem, weight=weight))
     return rival if _size(rival.best.noise / error) < _CLEARLY_BETTER else search
 
 
@@ -115,7 +121,7 @@ def _size(variance_ratios: Floats) -> float:
     return float(np.exp(np.log(variance_ratios).mean() / 2))
 
 
-def _reweighted(search: Search, problem: Problem) -> Search:
+def _at_weight(search: Search, problem: Problem) -> Search:
     """Search a problem of lower weight, from the fits that it should favour and a linear one."""
     fill_path(search)
     library, change = problem.library, problem.weight - search.problem.weight

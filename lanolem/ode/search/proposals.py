@@ -86,6 +86,7 @@ class Neighbourhood:
         self._here = _Subset(free, matrix, active, charge, ~library.required[free])
         self._fit, self._held = fit, fit.size - int(present.sum())
         self._equation, self._degree = library.equation[free], library.degree[free]
+        self._n_terms = library.n_terms
         self._widths = np.zeros(len(fit.rates))
         self._widths[free] = widths
 
@@ -101,7 +102,9 @@ class Neighbourhood:
             here.descended(target, everything, room)
             for target in (here.active, required, required | (self._degree <= 1))
         ]
-        for equation in np.unique(self._equation):  # start one equation afresh, empty and dense
+        for equation in np.unique(
+            self._equation[here.movable]
+        ):  # start one equation afresh, empty and dense
             inside = self._equation == equation
             dense = 3 if np.count_nonzero(inside & (self._degree <= 3)) <= _DENSEST else 2
             optima.append(here.descended(required | (here.active & ~inside), inside, room))
@@ -128,6 +131,8 @@ class Neighbourhood:
                 support[self._here.terms], rates[self._here.terms] = False, 0.0
                 support[chosen] = True
                 rates[chosen] = subset.matrix[:-1, -1][subset.active] * self._widths[chosen]
+                inner = slice(self._n_terms, None)  # which the linear problem knows only nearby
+                rates[inner] = rates[inner].clip(*self._fit.rates[inner] + [[-0.5], [0.5]])
                 start = replace(self._fit, support=support, rates=rates, cost=np.inf)
                 proposals.append(Proposal(subset.change, start))
         return sorted(proposals, key=lambda proposal: proposal.change)

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from lanolem.common.arrays import Floats
 from lanolem.errors import FitError
-from lanolem.model.state_space import Model
+from lanolem.model.state_space import polynomial_model
 from lanolem.study.cases.validation import forecast_error, split
 from lanolem.study.methods.baselines import optimizers
 from lanolem.study.methods.baselines.regression import Regression, complete_runs, differentiate
@@ -71,7 +71,7 @@ def _forecasts(
     for degree, threshold in grid:
         part = problem.up_to(degree)
         # Only its free run is used, so the covariances play no part.
-        model = Model(
+        model = polynomial_model(
             kind="flow",
             powers=part.powers,
             rates=_sparse_rates(part, threshold),
@@ -84,7 +84,7 @@ def _forecasts(
             initial_cov=unit,
         )
         paths = [model.simulate(states[row - window + 1], times)[1:] for row in origins]
-        yield model.observe(np.array(paths))
+        yield np.array(paths) @ loadings.T + offset
 
 
 def _sparse_rates(problem: Regression, threshold: float) -> Floats:

@@ -11,8 +11,10 @@ from matplotlib.figure import Figure, SubFigure
 
 from lanolem.common.arrays import Floats, Ints
 from lanolem.data.series import default_names
+from lanolem.formulas.expansion import monomial
 from lanolem.formulas.polynomial import monomial_powers
-from lanolem.report.drawing import term_labels
+from lanolem.formulas.printing import Names
+from lanolem.report.notation import Label
 from lanolem.study.cases.catalog import GAP_METHODS
 from lanolem.study.cases.outputs import write_figure
 from lanolem.study.cases.tasks import Task, gap_task, scored_row
@@ -121,7 +123,7 @@ def _draw_coefficients(panel: SubFigure, models: dict[str, tuple[Ints, Floats]])
         _heat_map(axes, shown, limit)
         axes.set_yticks(range(len(names)), [f"{name}′" for name in names])
         axes.set_ylabel(label, rotation=0, ha="right", va="center")
-    axes.set_xticks(range(len(library)), term_labels(library, names))
+    axes.set_xticks(range(len(library)), _labels(library, names))
 
 
 def _heat_map(axes: Axes, rates: Floats, limit: float) -> None:
@@ -132,3 +134,7 @@ def _heat_map(axes: Axes, rates: Floats, limit: float) -> None:
         colour = "white" if abs(rate) > 0.6 * limit else "black"
         text = f"{rate:.2f}".replace("-", "−")
         axes.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+
+
+def _labels(powers: Ints, names: tuple[str, ...]) -> list[str]:
+    return [Label(Names(names))(monomial(power, len(names))) for power in powers]

@@ -6,7 +6,6 @@ by the same kind of error that the case study scores.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -15,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lanolem.common.arrays import Floats
 from lanolem.formulas.polynomial import monomial_powers
 from lanolem.inference.kalman import Posterior, Rows, kalman_filter, kalman_smoother
-from lanolem.model.state_space import Model
+from lanolem.model.state_space import Model, polynomial_model
 from lanolem.study.cases.validation import forecast_error, split
 
 ORDERS = (2, 3, 4, 6, 8, 12)
@@ -47,7 +46,7 @@ def fill(values: Floats) -> tuple[Floats, dict[str, float]]:
 
     def smoothed(data: Floats, order: int, penalty: float) -> Floats:
         model = fit(data, order, penalty)
-        return model.observe(kalman_smoother(model.space, _rows(data)).means)
+        return _columns(model, kalman_smoother(model.space, _rows(data)).means)
 
     def error(settings: tuple[int, float]) -> float:
         total = 0.0
@@ -97,8 +96,12 @@ def maximise(model: Model, posterior: Posterior, values: Floats, penalty: float)
     spread = np.pad(covs[seen].sum(axis=0), (0, 1))
     reading = np.linalg.solve(regressors.T @ regressors + spread, regressors.T @ values[seen]).T
     residuals = values[seen] - regressors @ reading.T
-    return replace(
-        model,
+    return polynomial_model(
+        kind="map",
+        powers=model.listed,
+        step=model.step,
+        initial_mean=model.initial_mean,
+        initial_cov=model.initial_cov,
         rates=_rates(transition),
         process_cov=(shocks + shocks.T) / (2 * (len(means) - 1)) + _FLOOR * np.eye(k),
         loadings=reading[:, :k],
@@ -121,7 +124,7 @@ def _start(values: Floats, order: int) -> Model:
     transition = np.linalg.lstsq(earlier, later)[0].T
     middle = windows[whole, :, width // 2]
     loadings = np.linalg.lstsq(states, middle)[0].T
-    return Model(
+    return polynomial_model(
         kind="map",
         powers=monomial_powers(order, 1),
         rates=_rates(transition),
@@ -138,12 +141,18 @@ def _start(values: Floats, order: int) -> Model:
 def _forecasts(model: Model, values: Floats, origins: Sequence[int], steps: int) -> Floats:
     filtered = kalman_filter(model.space, _rows(values)).means
     times = np.arange(steps + 1.0)
-    return np.array([model.observe(model.simulate(filtered[row], times)[1:]) for row in origins])
+    return np.array([_columns(model, model.simulate(filtered[row], times)[1:]) for row in origins])
 
 
 def _rows(values: Floats) -> Rows:
     intervals = np.append(np.nan, np.ones(len(values) - 1))
-    return Rows(np.array(values, order="C"), intervals, np.empty((len(values), 0)))
+    return Rows(
+        np.array(values, order="C"), intervals, np.zeros((len(values), 1, 3)), np.isnan(intervals)
+    )
+
+
+def _columns(model: Model, states: Floats) -> Floats:
+    return states @ model.loadings.T + model.offset
 
 
 def _transition(model: Model) -> Floats:

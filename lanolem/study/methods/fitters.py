@@ -3,19 +3,23 @@
 Each imports its own method, so that a job loads nothing else and goes stale with nothing else.
 """
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from lanolem.study.data.dataset import StudyData
 
 if TYPE_CHECKING:
-    from lanolem.model.result import Result
+    from lanolem.model.estimator import Estimator
     from lanolem.study.methods.baselines import BaselineFit
 
 Settings = dict[str, Any]
-# `rates` and `powers` at least, or else a `reason` for failing. See `fits` for the stored form.
+# `rates` with `powers`, or with the model file's content as `saved` for other formulas. Or else a
+# `reason` for failing. See `fits` for the stored form.
 MethodFit = dict[str, Any]
 
+_MODEL_FIELDS = (
+    *("kind", "step", "loadings", "offset", "process_cov", "noise_cov"),
+    *("initial_mean", "initial_cov", "rate_cov"),
+)
 PENALTIES = {"lanolem": "elastic-net", "lanolem_l": "l1", "lanolem_n": "none"}
 
 
@@ -64,7 +68,7 @@ def lanolem(data: StudyData, settings: Settings, threads: int) -> dict[str, Meth
     return {
         method: {"reason": str(outcome)}
         if isinstance(outcome, Exception)
-        else _from_result(outcome._result)
+        else _from_estimator(outcome)
         for method, outcome in outcomes.items()
     }
 
@@ -74,7 +78,7 @@ def lanolem_ode(data: StudyData, settings: Settings, threads: int) -> dict[str, 
     from lanolem.ode import LaNoLemODE
 
     estimator = LaNoLemODE(**settings, n_jobs=threads).fit(*data.arguments())
-    return {"lanolem_ode": _from_result(estimator._result)}
+    return {"lanolem_ode": _from_estimator(estimator)}
 
 
 def oracle(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
@@ -102,13 +106,19 @@ def _from_baseline(fit: "BaselineFit") -> MethodFit:
     return {"rates": fit.rates, "powers": fit.powers, "chosen": fit.settings}
 
 
-def _from_result(result: "Result") -> MethodFit:
-    model = asdict(result.model)
+def _from_estimator(estimator: "Estimator") -> MethodFit:
+    from lanolem.model.file import sealed
+
+    result, model = estimator._result, estimator._result.model
     chosen = min(result.candidates, key=lambda c: abs(c.mdl - result.mdl), default=None)
+    if model.system.is_stated or model.expansion.powers is None:
+        form = {"saved": sealed(estimator._stored()), "equations": estimator._lines(4)}
+    else:
+        arrays = {name: getattr(model, name) for name in _MODEL_FIELDS}
+        form = {"powers": model.expansion.powers, "model": arrays}
     return {
-        "rates": model.pop("rates"),
-        "powers": model.pop("powers"),
-        "model": model,
+        "rates": model.rates,
+        **form,
         "chosen": chosen.settings if chosen else {},
         "mdl": result.mdl,
         "state_names": result.state_names,

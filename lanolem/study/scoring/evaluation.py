@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lanolem.data.series import default_names
-from lanolem.formulas.printing import as_text
+from lanolem.formulas.expansion import monomial
+from lanolem.formulas.printing import Names, Text
 from lanolem.study.data.dataset import StudyData, data_hash
 from lanolem.study.methods.fitters import MethodFit
 from lanolem.study.scoring.metrics import score
@@ -37,15 +38,19 @@ def _describe(fit: MethodFit, data: StudyData) -> dict[str, Any]:
         metrics = score(fit, data)
     except (ArithmeticError, ValueError) as error:
         return {**row, "status": "failed", "reason": f"It cannot predict the test rows. {error}"}
-    states = fit.get("state_names") or data.names or default_names(len(fit["rates"]))
-    names = [*states, *(data.input_names or ())]
     return {
         **row,
         **metrics,
         "mdl": fit.get("mdl"),
         "warnings": "\n".join(fit.get("warnings", ())),
-        "equations": "\n".join(as_text(fit["rates"], fit["powers"], names, EQUATION_DIGITS)),
+        "equations": "\n".join(fit.get("equations") or _equations(fit, data)),
     }
+
+
+def _equations(fit: MethodFit, data: StudyData) -> list[str]:
+    states = fit.get("state_names") or data.names or default_names(len(fit["rates"]))
+    text = Text(Names(tuple(states), data.input_names or ()), EQUATION_DIGITS)
+    return text.equations([monomial(power, len(states)) for power in fit["powers"]], fit["rates"])
 
 
 def _rounded(value: Any) -> Any:

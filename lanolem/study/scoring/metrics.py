@@ -9,7 +9,8 @@ import numpy as np
 from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.data.series import Series, as_series
 from lanolem.formulas.polynomial import evaluate
-from lanolem.model.state_space import Model
+from lanolem.model.file import opened
+from lanolem.model.state_space import polynomial_model
 from lanolem.study.data.dataset import StudyData
 from lanolem.study.methods.fitters import MethodFit
 
@@ -86,8 +87,12 @@ def scored_cells(series: Series, n_train: int) -> Bools:
 
 def predict(fit: MethodFit, series: Series) -> Floats:
     """One step ahead, as the method itself does it: by its filter, or else by an Euler step."""
+    if "saved" in fit:
+        return opened(fit["saved"], "The stored fit").fitted.result.model.predict(series)
     if "model" in fit:
-        return Model(rates=fit["rates"], powers=fit["powers"], **fit["model"]).predict(series)
+        return polynomial_model(rates=fit["rates"], powers=fit["powers"], **fit["model"]).predict(
+            series
+        )
     last, ages = _last_seen(series)
     variables = np.hstack([last, np.roll(series.inputs, 1, axis=0)])
     with np.errstate(over="ignore", invalid="ignore"):
@@ -113,7 +118,7 @@ def predict_by_common_filter(fit: MethodFit, series: Series, n_train: int) -> Fl
     training = series.values[:n_train]
     differences = np.diff(training, _DIFFERENCE_ORDER, axis=0)
     noise = np.mean(differences**2, axis=0) / comb(2 * _DIFFERENCE_ORDER, _DIFFERENCE_ORDER)
-    model = Model(
+    model = polynomial_model(
         kind=fit["model"]["kind"] if "model" in fit else "flow",
         powers=fit["powers"],
         rates=fit["rates"],

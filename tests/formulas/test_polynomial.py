@@ -3,17 +3,13 @@ import pytest
 import sympy
 from sklearn.preprocessing import PolynomialFeatures
 
+from lanolem.formulas.expansion import monomial
 from lanolem.formulas.polynomial import evaluate, monomial_powers
-from lanolem.formulas.printing import (
-    as_latex,
-    as_sympy,
-    as_text,
-    format_number,
-    latex_name,
-    term_names,
-)
+from lanolem.formulas.printing import Latex, Names, Text, as_sympy, format_number, latex_name
+from lanolem.formulas.tree import add
 
 POWERS = monomial_powers(2, 2)
+TERMS = [monomial(power, 2) for power in POWERS]
 RATES = np.array([[0.5, 0, -10, 0, 1.2e-7, 0], [0, 0, 0, 0, 0, 0]])
 
 
@@ -27,8 +23,8 @@ def test_monomials_are_scikit_learns(n_variables, degree):
 
 
 def test_text():
-    assert term_names(POWERS, "xy") == ["1", "x", "y", "x^2", "x y", "y^2"]
-    assert as_text(RATES, POWERS, ["x", "sea level"]) == [
+    assert list(map(Text(Names(("x", "y"))), TERMS)) == ["1", "x", "y", "x^2", "x y", "y^2"]
+    assert Text(Names(("x", "sea level"))).equations(TERMS, RATES) == [
         "x' = 0.500 - 10.0 `sea level` + 1.20e-07 x `sea level`",
         "`sea level`' = 0",
     ]
@@ -43,7 +39,7 @@ def test_numbers_keep_three_digits(value, text):
 
 
 def test_latex():
-    line = as_latex(RATES, POWERS, ["x", "h1"])[0]
+    line = Latex(Names(("x", "h1"))).equations(TERMS, RATES)[0]
     assert line == r"x' = 0.500 - 10.0\,{h_{1}} + 1.20 \times 10^{-7}\,x\,{h_{1}}"
     assert latex_name(r"a_b $\input{c}") == (
         r"{\text{a}\_\text{b }\$\backslash{}\text{input}\{\text{c}\}}"
@@ -53,4 +49,5 @@ def test_latex():
 def test_sympy_takes_names_as_text():
     names = ["E", "lambda + 1"]
     a, b = map(sympy.Symbol, names)
-    assert as_sympy(RATES, POWERS, names) == [0.5 - 10.0 * b + 1.2e-7 * a * b, 0]
+    formula = add(*(term * rate for term, rate in zip(TERMS, RATES[0], strict=True)))
+    assert as_sympy(formula, Names(names)) == 0.5 - 10 * b + 1.2e-7 * a * b

@@ -2,24 +2,26 @@ import numpy as np
 import pytest
 
 from lanolem import InputError
+from lanolem.formulas.declarations import read_declarations
+from lanolem.formulas.expansion import monomial
 from lanolem.formulas.knowledge import parse_knowledge
 from lanolem.formulas.polynomial import monomial_powers
-from lanolem.formulas.printing import as_text, term_names
+from lanolem.formulas.printing import Names, Text
 
 
 def parse(*statements, states=("x", "v"), inputs=("u",), degree=2):
-    return parse_knowledge(statements, states, inputs, states, degree)
+    return parse_knowledge(read_declarations(statements, states, inputs), len(states), degree)
 
 
 def marked(knowledge, table, names=("x", "v", "u")):
     """The non-zero entries of a table, by (state, term)."""
-    terms = term_names(knowledge.powers, names)
+    terms = [Text(Names(names))(monomial(power, len(names))) for power in knowledge.powers]
     cells = np.nan_to_num(table)
     return {(names[i], terms[j]): cells[i, j] for i, j in np.argwhere(cells)}
 
 
 def test_nothing_known():
-    knowledge = parse_knowledge(None, ["x"], [], ["x"], 3)
+    knowledge = parse(states=("x",), inputs=(), degree=3)
     assert knowledge.allowed.tolist() == [[True] * 4]
     assert not knowledge.required.any()
     assert np.isnan(knowledge.values).all()
@@ -87,7 +89,8 @@ def test_printed_equations_read_back():
     random = np.random.default_rng(0)
     rates = random.normal(size=(2, 20)) * 10.0 ** random.integers(-9, 9, (2, 20))
     rates[random.random((2, 20)) < 0.5] = 0
-    knowledge = parse(*as_text(rates, powers, names, 17), states=names[:2], degree=3)
+    lines = Text(Names(names[:2], names[2:]), 17).equations([monomial(p, 2) for p in powers], rates)
+    knowledge = parse(*lines, states=names[:2], degree=3)
     np.testing.assert_array_equal(np.nan_to_num(knowledge.values), rates)
 
 
@@ -123,12 +126,12 @@ def test_statements_that_agree_combine():
         ("linx' = 0", "Did you mean 'lynx'"),
         ("noise[hares] = 1", "Did you mean 'hare'"),
         ("lynx' has h1", "more states than there are columns"),
-        ("lynx' = sin(hare)", "products of powers"),
+        ("lynx' has sin(hare)", "go into an equation"),
         ("u' = hare", "inputs have no equation"),
         ("lynx has hare", "expected a prime"),
         ("lynx' has", "expected a name at the end"),
         ("lynx' = hare +", "expected a name at the end"),
-        ("lynx' = hare / lynx", "expected the end of the statement at '/ lynx'"),
+        ("lynx' = hare % lynx", "expected the end of the statement at '% lynx'"),
         ("lynx' has hare^-1", "whole exponent"),
         ("lynx' has hare^0.5", "whole exponent"),
         ("lynx' has hare^90", "candidate coefficients"),

@@ -1,0 +1,169 @@
+"""The functions of the language. A new one needs an entry in `OPERATIONS` and nothing else.
+
+Noise takes states a little past the edge of a function's domain, so each is continued there: a
+root or a fractional power of a negative number is 0, and log(x) is that of |x|.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from lanolem.compiling.decorators import routine
+from lanolem.formulas.tree import ZERO, Formula, Operand, call
+
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Operation:
+    """All that the package knows about a function."""
+
+    value: Callable[[float, float], float]
+    """Plain Python that numba can compile. A function of one argument ignores the second."""
+    slopes: Callable[..., tuple[Operand, ...]]
+    """Its derivative by each argument."""
+    sympy: str
+    latex: str
+    """With a `{}` for each argument."""
+    units: Literal["none", "same", "any", "root", "own"] = "none"
+    """Whether its arguments and value have no unit, or all the same one; whether it takes any unit
+    and gives none, or the root of that unit; or whether it has a rule of its own."""
+    arity: int = 1
+    periodic: bool = False
+    abrupt: bool = False
+    """Whether it jumps or has an infinite slope, which no step is short enough to resolve."""
+    needs_positive: bool = False
+    """Whether it is only continued, and not defined, where its first argument is negative."""
+
+
+def _power(a: float, b: float) -> float:
+    return 0.0 if a <= 0 and b % 1 != 0 else np.power(a, b)
+
+
+def _larger(a: Formula, b: Formula) -> Formula:
+    """1 where a is the larger, and 0 where b is."""
+    return 0.5 + 0.5 * call("sign", a - b)
+
+
+def _bracketed(name: str) -> str:
+    return name + r"\left({}\right)"
+
+
+OPERATIONS = {
+    "divide": Operation(
+        lambda a, b: a / b, lambda a, b: (1 / b, -(a / b / b)), "", r"\frac{{{}}}{{{}}}", "own", 2
+    ),
+    "power": Operation(
+        _power,
+        lambda a, b: (b * a ** (b - 1), a**b * call("log", a)),
+        "Pow",
+        "{}^{{{}}}",
+        "own",
+        2,
+        abrupt=True,
+        needs_positive=True,
+    ),
+    "sin": Operation(
+        lambda a, _: np.sin(a),
+        lambda a: (call("cos", a),),
+        "sin",
+        _bracketed(r"\sin"),
+        periodic=True,
+    ),
+    "cos": Operation(
+        lambda a, _: np.cos(a),
+        lambda a: (-call("sin", a),),
+        "cos",
+        _bracketed(r"\cos"),
+        periodic=True,
+    ),
+    "tan": Operation(
+        lambda a, _: np.tan(a),
+        lambda a: (1 + call("tan", a) ** 2,),
+        "tan",
+        _bracketed(r"\tan"),
+        periodic=True,
+    ),
+    "tanh": Operation(
+        lambda a, _: np.tanh(a), lambda a: (1 - call("tanh", a) ** 2,), "tanh", _bracketed(r"\tanh")
+    ),
+    "exp": Operation(
+        lambda a, _: np.exp(a), lambda a: (call("exp", a),), "exp", _bracketed(r"\exp")
+    ),
+    "log": Operation(
+        lambda a, _: np.log(abs(a) + _TINY),
+        lambda a: (1 / a,),
+        "log",
+        _bracketed(r"\ln"),
+        needs_positive=True,
+    ),
+    "sqrt": Operation(
+        lambda a, _: 0.0 if a < 0 else np.sqrt(a),
+        lambda a: (0.5 * a**-0.5,),
+        "sqrt",
+        r"\sqrt{{{}}}",
+        "root",
+        abrupt=True,
+        needs_positive=True,
+    ),
+    "abs": Operation(
+        lambda a, _: abs(a), lambda a: (call("sign", a),), "Abs", r"\left|{}\right|", "same"
+    ),
+    "sign": Operation(
+        lambda a, _: np.sign(a),
+        lambda a: (ZERO,),
+        "sign",
+        _bracketed(r"\mathrm{{sign}}"),
+        "any",
+        abrupt=True,
+    ),
+    "min": Operation(
+        lambda a, b: np.minimum(a, b),
+        lambda a, b: (_larger(b, a), _larger(a, b)),
+        "Min",
+        r"\min\left({}, {}\right)",
+        "same",
+        2,
+    ),
+    "max": Operation(
+        lambda a, b: np.maximum(a, b),
+        lambda a, b: (_larger(a, b), _larger(b, a)),
+        "Max",
+        r"\max\left({}, {}\right)",
+        "same",
+        2,
+    ),
+}
+# Those that are called by name, as against being written with a sign.
+FUNCTIONS = tuple(name for name, operation in OPERATIONS.items() if operation.units != "own")
+CODES = {name: code for code, name in enumerate(OPERATIONS)}
+
+_Switch = Callable[[int, float, float], float]
+
+
+def _switch(own: int, rest: _Switch) -> _Switch:
+    value = routine(list(OPERATIONS.values())[own].value)
+
+    @routine
+    def apply(code: int, a: float, b: float) -> float:
+        return value(a, b) if code == own else rest(code, a, b)
+
+    return apply
+
+
+@routine
+def _unknown(code: int, a: float, b: float) -> float:
+    return np.nan
+
+
+def _all_operations() -> _Switch:
+    switch: _Switch = _unknown
+    for code in reversed(CODES.values()):
+        switch = _switch(code, switch)
+    return switch
+
+
+apply = _all_operations()
+"""In a kernel, `apply(code, a, b)` is the operation with that number in `CODES`."""

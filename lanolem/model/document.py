@@ -1,0 +1,250 @@
+"""The content of a model file, as plain values. `docs/model-file.md` describes the format.
+
+Every key is written out here, so that renaming a field in the code cannot change the format.
+"""
+
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+
+import lanolem
+from lanolem.common.arrays import Floats
+from lanolem.data import limits
+from lanolem.data.clock import MONTHS, SECONDS, Clock
+from lanolem.data.series import Layout
+from lanolem.data.signals import Interpolation
+from lanolem.formulas.printing import Text
+from lanolem.formulas.system import Parameter, System, polynomial_system
+from lanolem.formulas.tree import Formula
+from lanolem.model.estimate import LastState
+from lanolem.model.plain import array_in, formula_from, plain, require, texts_in
+from lanolem.model.result import Candidate, Fitted, Result, RunValue
+from lanolem.model.state_space import Model
+
+FORMAT = "lanolem-model"
+FORMAT_VERSION = 2
+
+ESTIMATORS = ("LaNoLem", "LaNoLemODE")
+_CLOCK_KEYS = ("name", "unit", "kind", "origin", "zone", "local", "day", "frequency")
+_LAYOUT_FLAGS = ("named", "inputs_named", "indexed", "steady_inputs")
+# The arrays of a model, with their shapes in states and columns.
+_MODEL_ARRAYS = {
+    "loadings": "dk",
+    "offset": "d",
+    "process_cov": "kk",
+    "noise_cov": "dd",
+    "initial_mean": "k",
+    "initial_cov": "kk",
+}
+_Entry = dict[str, Any]
+
+
+class Stored(NamedTuple):
+    """What a model file holds."""
+
+    estimator: str
+    settings: dict[str, Any]
+    fitted: Fitted
+
+
+def encode(stored: Stored) -> _Entry:
+    """The document, without its checksum."""
+    result, layout, last = stored.fitted.result, stored.fitted.layout, stored.fitted.last_state
+    model, last_keys = result.model, ("time", "mean", "cov", "inputs", "slopes", "history")
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": f"lanolem {lanolem.__version__}",
+        "estimator": stored.estimator,
+        "settings": stored.settings,
+        "equations": Text(stored.fitted.names).equations(model.expansion.terms, model.rates),
+        "data": {
+            "columns": layout.names,
+            "inputs": layout.input_names,
+            "step": layout.step,
+            "clock": {key: getattr(layout.clock, key) for key in _CLOCK_KEYS},
+            **{key: getattr(layout, key) for key in _LAYOUT_FLAGS},
+        },
+        "model": {"states": result.state_names, **_model_entry(model)},
+        "last_state": {key: getattr(last, key) for key in last_keys},
+        "by_run": [[run.parameter, run.run, run.value, run.std_error] for run in result.by_run],
+        "mdl": result.mdl,
+        "evidence": result.evidence,
+        "warnings": result.warnings,
+        "notes": result.notes,
+        "candidates": [
+            {
+                "mdl": candidate.mdl,
+                "n_terms": candidate.n_terms,
+                "settings": candidate.settings,
+                "failure": candidate.failure,
+                "rates": None if candidate.rates is None else _nonzero(candidate.rates),
+                "terms": candidate.terms,
+            }
+            for candidate in result.candidates
+        ],
+    }
+    return dict(plain(document))
+
+
+def decode(document: _Entry) -> Stored:
+    """Check a document of any version. A fault raises one of Python's own errors."""
+    require(document["estimator"] in ESTIMATORS, "it names an unknown estimator")
+    if document["format_version"] == 1:
+        document = _from_version_1(document)
+    layout, states = _layout(document["data"]), texts_in(document["model"], "states")
+    model = _model(document["model"], len(states), layout)
+    shape, has_evidence = model.rates.shape, document["evidence"] is not None
+    by_run = [RunValue(p, str(run), float(v), float(e)) for p, run, v, e in document["by_run"]]
+    require(all(run.parameter in model.system.per_run for run in by_run), "'by_run' is astray")
+    result = Result(
+        model=model,
+        state_names=states,
+        mdl=float(document["mdl"]),
+        candidates=tuple(_candidate(entry, model) for entry in document["candidates"]),
+        evidence=array_in(document, "evidence", shape, finite=False) if has_evidence else None,
+        warnings=texts_in(document, "warnings"),
+        notes=texts_in(document, "notes"),
+        by_run=tuple(by_run),
+    )
+    fitted = Fitted(result, layout, _last_state(document["last_state"], model))
+    return Stored(document["estimator"], dict(document["settings"]), fitted)
+
+
+def _from_version_1(old: _Entry) -> _Entry:
+    """Version 1 held a polynomial, as `rates` and `powers`."""
+    model, k = old["model"], len(texts_in(old["model"], "states"))
+    powers = _powers(model, "powers", k + len(texts_in(old["data"], "inputs")))
+    rates = array_in(model, "rates", (k, len(powers)))
+    formulas = _system_entry(polynomial_system(powers, rates), rates[rates != 0])
+    added = {"listed": powers, "cov": model["rate_cov"], "spreads": [], "interpolation": "linear"}
+    return old | {
+        "data": old["data"] | {"steady_inputs": False},
+        "model": model | plain(formulas | added),
+        "last_state": old["last_state"] | {"slopes": None, "history": None},
+        "by_run": [],
+        "candidates": [candidate | {"terms": None} for candidate in old["candidates"]],
+    }
+
+
+def _model_entry(model: Model) -> _Entry:
+    powers = model.expansion.powers
+    polynomial = {"powers": powers, "rates": model.rates, "rate_cov": model.rate_cov}
+    return {
+        "kind": model.kind,
+        "step": model.step,
+        **({} if powers is None else polynomial),
+        **_system_entry(model.system, model.values),
+        "cov": model.cov,
+        "spreads": model.spreads,
+        "listed": model.listed,
+        "interpolation": model.interpolation,
+        **{key: getattr(model, key) for key in _MODEL_ARRAYS},
+    }
+
+
+def _system_entry(system: System, values: Floats) -> _Entry:
+    return {
+        "formulas": system.equations,
+        "measurements": system.measurements,
+        "initial_values": system.initial,
+        "velocities": system.velocities,
+        "parameters": [[own.name, own.lower, own.upper, own.per_run] for own in system.parameters],
+        "values": values,
+    }
+
+
+def _layout(data: _Entry) -> Layout:
+    clock = Clock(**{key: data["clock"][key] for key in _CLOCK_KEYS})
+    require(clock.kind == "number" or clock.unit in SECONDS | MONTHS, "its time unit is unknown")
+    return Layout(
+        names=texts_in(data, "columns"),
+        input_names=texts_in(data, "inputs"),
+        clock=clock,
+        step=float(array_in(data, "step", ())),
+        **{key: bool(data[key]) for key in _LAYOUT_FLAGS},
+    )
+
+
+def _model(entry: _Entry, k: int, layout: Layout) -> Model:
+    require(0 < k <= limits.MAX_STATES, f"it has {k} states")
+    sizes = {"k": k, "d": len(layout.names)}
+    system = _system(entry, k, sizes["d"], len(layout.input_names))
+    count, step = len(system.parameters), float(array_in(entry, "step", ()))
+    values = array_in(entry, "values", (count,))
+    pairs = zip(system.parameters, values, strict=True)
+    require(all(p.lower <= value <= p.upper for p, value in pairs), "a value passes its bound")
+    require(entry["kind"] in ("map", "flow"), "'kind' is neither map nor flow")
+    require(entry["interpolation"] in get_args(Interpolation), "its 'interpolation' is unknown")
+    require(step > 0, "'step' is not positive")
+    return Model(
+        kind=entry["kind"],
+        system=system,
+        values=values,
+        step=step,
+        listed=_powers(entry, "listed", k + system.n_inputs),
+        cov=None if entry["cov"] is None else array_in(entry, "cov", (count, count), finite=False),
+        spreads=array_in(entry, "spreads", (len(system.per_run),)),
+        interpolation=entry["interpolation"],
+        **{
+            key: array_in(entry, key, tuple(sizes[axis] for axis in axes))
+            for key, axes in _MODEL_ARRAYS.items()
+        },
+    )
+
+
+def _system(entry: _Entry, k: int, d: int, m: int) -> System:
+    parameters = tuple(
+        Parameter(str(name), float(lower), float(upper), bool(per_run))
+        for name, lower, upper, per_run in entry["parameters"]
+    )
+    sizes = {"state": k, "input": m, "parameter": len(parameters)}
+
+    def placed(key: str, count: int) -> tuple[tuple[int, Formula], ...]:
+        places = [place for place, _ in entry[key]]
+        in_order = places == [place for place in range(count) if place in places]
+        require(in_order, f"{key!r} has a wrong position")
+        return tuple((int(place), formula_from(own, sizes)) for place, own in entry[key])
+
+    velocities = tuple((int(own), int(origin)) for own, origin in entry["velocities"])
+    require(all(0 <= origin < own < k for own, origin in velocities), "'velocities' is astray")
+    equations = tuple(formula_from(own, sizes) for own in entry["formulas"])
+    require(len(equations) == k, f"it has {len(equations)} formulas for {k} states")
+    measurements, initial = placed("measurements", d), placed("initial_values", k)
+    return System(equations, m, parameters, measurements, initial, velocities)
+
+
+def _powers(entry: _Entry, key: str, n_variables: int) -> Any:
+    powers = array_in(entry, key, (len(entry[key]), n_variables))
+    require(bool(((powers >= 0) & (powers % 1 == 0)).all()), f"{key!r} are not whole numbers")
+    require(len(np.unique(powers, axis=0)) == len(powers), f"{key!r} repeat")
+    return powers.astype(np.int64)
+
+
+def _last_state(entry: _Entry, model: Model) -> LastState:
+    k, m = len(model.initial_mean) + len(model.spreads), model.system.n_inputs
+    shapes = {"slopes": (k, len(model.values)), "history": (len(entry["history"] or ()), 1 + m)}
+    return LastState(
+        time=float(array_in(entry, "time", ())),
+        mean=array_in(entry, "mean", (k,)),
+        cov=array_in(entry, "cov", (k, k)),
+        inputs=array_in(entry, "inputs", (m,)),
+        **{key: array_in(entry, key, own) for key, own in shapes.items() if entry[key] is not None},
+    )
+
+
+def _candidate(entry: _Entry, model: Model) -> Candidate:
+    (k, width), rates, terms = model.rates.shape, None, None
+    if entry["terms"] is not None:
+        sizes = {"state": k, "input": model.system.n_inputs, "parameter": 0}
+        terms = tuple(formula_from(term, sizes) for term in entry["terms"])
+    if entry["rates"] is not None:
+        rates = np.zeros((k, width if terms is None else len(terms)))
+        for state, term, value in entry["rates"]:
+            rates[state, term] = float(value)
+    scores = float(entry["mdl"]), int(entry["n_terms"])
+    return Candidate(*scores, dict(entry["settings"]), rates, entry["failure"], terms)
+
+
+def _nonzero(rates: Floats) -> list[tuple[int, int, float]]:
+    return [(state, term, rates[state, term]) for state, term in np.argwhere(rates).tolist()]

@@ -1,0 +1,119 @@
+"""A model's equations as a table of coefficients, with a column for each term."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lanolem.common.arrays import Floats, Ints
+from lanolem.formulas.calculus import gradient, with_values
+from lanolem.formulas.expansion import expand, exponents, monomial
+from lanolem.formulas.printing import Names, Text
+from lanolem.formulas.system import System
+from lanolem.formulas.tree import Formula, is_negative, summands
+
+TERM_DIGITS = 6  # of the numbers inside a term's name
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """The equations of a system at some values of its parameters."""
+
+    system: System
+    values: Floats
+    listed: Ints
+    """(monomials, k + m) the exponents of the first terms, which are listed even if absent."""
+
+    @cached_property
+    def forms(self) -> tuple[Formula, ...]:
+        """The terms, with their inner parameters as symbols."""
+        k, m = len(self.system.equations), self.system.n_inputs
+        listed = dict.fromkeys(monomial(power, k) for power in self.listed.tolist())
+        others = dict.fromkeys(term for own in self._sums for term in own if term not in listed)
+
+        def order(term: Formula) -> tuple[float, ...]:
+            power = exponents(term, k, m)
+            return (np.inf,) if power is None else (sum(power), *(-n for n in power))
+
+        return (*listed, *sorted(others, key=order))
+
+    @cached_property
+    def terms(self) -> tuple[Formula, ...]:
+        """The same with numbers."""
+        count = len(self.listed)
+        return (*self.forms[:count], *(with_values(f, self.values) for f in self.forms[count:]))
+
+    @cached_property
+    def powers(self) -> Ints | None:
+        """(terms, k + m) the exponents, if every term is a monomial."""
+        k, m = len(self.system.equations), self.system.n_inputs
+        others = [exponents(term, k, m) for term in self.forms[len(self.listed) :]]
+        if None in others:
+            return None
+        return np.array([*self.listed.tolist(), *others], dtype=np.int64).reshape(-1, k + m)
+
+    @cached_property
+    def sizes(self) -> dict[tuple[int, int], Formula]:
+        """The coefficient at each (state, term), as a formula of the parameters."""
+        column = {form: index for index, form in enumerate(self.forms)}
+        return {
+            (state, column[term]): size
+            for state, own in enumerate(self._sums)
+            for term, size in own.items()
+        }
+
+    @cached_property
+    def rates(self) -> Floats:
+        """(k, terms)"""
+        rates = np.zeros((len(self._sums), len(self.forms)))
+        for place, size in self.sizes.items():
+            rates[place] = with_values(size, self.values).value
+        return rates
+
+    def rate_cov(self, cov: Floats) -> Floats:
+        """The covariance of `rates[rates != 0]`, to first order, from that of the parameters."""
+        sizes = [self.sizes[state, term] for state, term in np.argwhere(self.rates).tolist()]
+        if all(size.op == "parameter" for size in sizes):
+            order = np.array([size.index for size in sizes], dtype=np.int64)
+            return cov[np.ix_(order, order)]
+        slopes = np.array([gradient(size, self.values) for size in sizes])
+        return slopes @ cov @ slopes.T
+
+    @cached_property
+    def _sums(self) -> Sequence[dict[Formula, Formula]]:
+        return [expand(equation) for equation in self.system.equations]
+
+
+def parameter_names(expansion: Expansion, names: Names) -> list[str]:
+    """The user's names. Any other parameter is named by its place, as v'[x^3] is."""
+    found = [own.name for own in expansion.system.parameters]
+    text = Text(names)
+    for (state, term), size in expansion.sizes.items():
+        for part in summands(size):
+            if (-part if is_negative(part) else part).op != "parameter":
+                continue
+            index, sign = next(iter(part.symbols)).index, "-" * is_negative(part)
+            found[index] = (
+                found[index] or f"{sign}{text.left(state)}[{text(expansion.forms[term])}]"
+            )
+    others = iter(range(1, len(found) + 1))
+    found = [name or f"?{next(others)}" for name in found]
+    return [
+        name + f" ({found[:i].count(name) + 1})" * (name in found[:i])
+        for i, name in enumerate(found)
+    ]
+
+
+def structure(terms: Sequence[Formula], rates: Floats) -> frozenset[tuple[int, Formula]]:
+    """Each present term with its state, and without its fitted numbers, for comparing models."""
+    return frozenset((state, outline(terms[term])) for state, term in np.argwhere(rates).tolist())
+
+
+def outline(term: Formula) -> Formula:
+    """A term with the same mark for every number but a whole one, whatever its sign."""
+    if term.op == "number":
+        return term if term.value % 1 == 0 else Formula("parameter")
+    if term.op == "negate" and outline(term.args[0]).symbols & {Formula("parameter")}:
+        return outline(term.args[0])
+    return Formula(term.op, tuple(map(outline, term.args)), term.value) if term.args else term

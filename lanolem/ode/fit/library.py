@@ -1,0 +1,79 @@
+"""The numbers that a fit may use: the rate of each term, and the parameters inside terms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import lgamma, log
+
+import numpy as np
+
+from lanolem.common.arrays import Bools, Floats, Ints
+from lanolem.ode.fit.collocation import Terms
+from lanolem.ode.fit.tapes import Shapes
+
+# A rate's prior is Student's t with this many degrees of freedom. Most terms are about as large
+# as the derivative that they feed, but some nearly cancel each other and are far larger.
+_TAILS = 2.0
+_STUDENT_CONSTANT = (
+    2 * (lgamma(_TAILS / 2) - lgamma((_TAILS + 1) / 2))
+    + (_TAILS + 1) * (log(1 + 1 / _TAILS) - 1)
+    + log(_TAILS / 2)
+)
+
+
+@dataclass(frozen=True)
+class Library:
+    """One list of P entries: every (equation, shape) pair that may be used, then the parameters.
+
+    A user's own formula is one shape, with a known rate. An inner parameter is held on a scale
+    where 0 is a likely value and 1 a large change, and is treated as one more rate.
+    """
+
+    shapes: Shapes
+    equation: Ints  # (P,) -1 for an inner parameter
+    shape: Ints  # (P,) the same. The first shapes are the rows of the model's `powers`
+    degree: Ints  # (P,) 0 for what is always on offer
+    prior: Floats  # (P,) the scale of the rate before seeing the data
+    charge: Floats  # (P,) the cost of naming the term, in χ² units
+    required: Bools  # (P,)
+    known: Floats  # (P,) the rate that the user gave, else NaN
+    sign: Ints  # (P,) the sign that the user gave, else 0
+    gauge: Ints  # (free scales, P) the power of a hidden state's scale that each rate absorbs
+    gauged: Ints  # (free scales,) those hidden states
+
+    @cached_property
+    def n_terms(self) -> int:
+        """Where the inner parameters begin."""
+        return int(np.count_nonzero(self.equation >= 0))
+
+    def widths(self, chosen: Ints, rates: Floats) -> tuple[Floats, Floats]:
+        """The normal priors that match the heavy-tailed one at these rates.
+
+        Returns their standard deviations, and what the true prior costs beyond them.
+        """
+        spread = (_TAILS + (rates / self.prior[chosen]) ** 2) / (_TAILS + 1)
+        extra = _TAILS * np.log(spread) + _TAILS / spread + _STUDENT_CONSTANT
+        return self.prior[chosen] * np.sqrt(spread), extra
+
+    def terms(self, chosen: Ints, rates: Floats) -> Terms:
+        """Some of the terms, in the form that kernels take."""
+        nodes = self.shapes.nodes[self.shape[chosen]]
+        return Terms(self.shapes.tape, rates[self.n_terms :], self.equation[chosen], nodes)
+
+    def entries(self, free: Ints, support: Bools, rates: Floats) -> tuple[Terms, Ints, Floats]:
+        """The derivatives of the equations by the entries `free`, which are in order.
+
+        Returns them as terms, with each one's position in `free` and the factor that it takes.
+        """
+        count = int(np.searchsorted(free, self.n_terms))
+        own = self.terms(free[:count], rates)
+        if count == len(free):
+            return own, np.arange(count), np.ones(0)
+        shapes, present = self.shapes, np.flatnonzero(support[: self.n_terms])
+        wanted = np.isin(self.n_terms + shapes.link_parameter, free[count:])
+        term, link = np.nonzero((self.shape[present, None] == shapes.link_shape) & wanted)
+        both = own._replace(
+            equation=np.append(own.equation, self.equation[present[term]]),
+            nodes=np.vstack([own.nodes, shapes.link_nodes[link]]),
+        )
+        columns = np.searchsorted(free, self.n_terms + shapes.link_parameter[link])
+        return both, np.append(np.arange(count), columns), rates[present[term]]

@@ -1,0 +1,86 @@
+"""The terms on offer, what each costs to name, and how large its rate is expected to be."""
+
+from typing import Any
+
+import numpy as np
+
+from lanolem.common.arrays import Floats, Ints
+from lanolem.formulas.expansion import monomial as as_formula
+from lanolem.formulas.knowledge import Knowledge
+from lanolem.formulas.polynomial import evaluate
+from lanolem.formulas.system import System
+from lanolem.formulas.tree import ZERO
+from lanolem.ode.fit.library import Library
+from lanolem.ode.fit.tapes import record_shapes
+
+# How many terms of each degree an equation is expected to have. The odds of one term are this
+# over the number of monomials of its degree, so the code length also chooses the degree.
+_EXPECTED_TERMS = (0.1, 1.3, 0.6, 0.08, 0.01)
+_HIDDEN_DEGREE = 2
+_EXTRA_CHARGE = 4.0  # in χ² units, for a term that the user's own equation lacks
+_INNER_PRIOR = 3.0  # a parameter's size is guessed to within a factor of about e³
+_MEAN_COUNTS = 4.0  # a monomial is sized by its root mean square, up to this many times its spread
+
+
+def build_library(
+    knowledge: Knowledge, system: System, points: Floats, speed: Floats, hidden: Ints
+) -> Library:
+    """List the allowed terms, the stated formulas of `system`, and its parameters.
+
+    All is in scaled units. `points` (k + m, n) are states and inputs, and `hidden` the states that
+    neither a column nor a formula pins down.
+    """
+    powers, k = knowledge.powers, len(knowledge.allowed)
+    allowed = knowledge.allowed.copy()
+    # Near zero, a high power of a hidden state switches the noise off, and the Laplace
+    # approximation then rewards it for no good reason.
+    allowed[:, powers[:, hidden].sum(axis=1) > _HIDDEN_DEGREE] = False
+    # An input with two levels makes u, u² and u³ one term, and one level makes it a constant.
+    steady = np.ptp(points[k:], axis=1) == 0
+    for column, values in enumerate(points[k:], k):
+        allowed[:, powers[:, column] >= len(np.unique(values))] = False
+    equation, monomial = np.nonzero(allowed | knowledge.required)
+    degrees = powers.sum(axis=1)
+    values = evaluate(powers, points.T)
+    mean, spread = np.abs(values.mean(axis=0)), np.maximum(values.std(axis=0), 1e-6)
+    constant = ~powers[:, np.append(np.ones(k, bool), ~steady)].any(axis=1)
+    offset = (mean / spread)[(degrees == 1) & ~constant].max(initial=1.0)
+    # A term's mean either feeds the derivative or is cancelled by others, so it counts in part.
+    spread = np.minimum(np.hypot(mean, spread), _MEAN_COUNTS * spread)
+    spread[constant] = 1 / offset  # a constant may have to cancel the mean of any other term
+    expected = np.array(_EXPECTED_TERMS)[np.minimum(degrees, len(_EXPECTED_TERMS) - 1)]
+    charge = 2 * np.log(np.bincount(degrees)[degrees] / expected)
+
+    # A state's own decay or growth is as likely to be there as not.
+    stated = np.flatnonzero([formula != ZERO for formula in system.equations])
+    charge = np.where(monomial == equation + 1, 0.0, charge[monomial])
+    charge = np.where(np.isin(equation, stated), charge + _EXTRA_CHARGE, charge)
+
+    required, known = knowledge.required[equation, monomial], knowledge.values[equation, monomial]
+    gauge = gauge_powers(powers, equation, monomial, hidden)
+    arbitrary = ~(gauge * np.nan_to_num(known)).any(axis=1)  # else a known rate sets the scale
+    formulas = (*(as_formula(power, k) for power in powers), *(system.equations[i] for i in stated))
+    n_stated, n_inner = len(stated), len(system.parameters)
+
+    def with_rest(own: Any, for_stated: Any, for_inner: Any) -> Any:
+        rest = (np.broadcast_to(for_stated, n_stated), np.broadcast_to(for_inner, n_inner))
+        return np.concatenate([own, *rest]).astype(own.dtype)
+
+    return Library(
+        shapes=record_shapes(formulas, system),
+        equation=with_rest(equation, stated, -1),
+        shape=with_rest(monomial, len(powers) + np.arange(n_stated), -1),
+        degree=with_rest(degrees[monomial], 0, 0),
+        prior=with_rest(speed[equation] / spread[monomial], 1.0, _INNER_PRIOR),
+        charge=with_rest(np.where(required, 0.0, charge), 0.0, 0.0),
+        required=with_rest(required, True, True),
+        known=with_rest(known, 1.0, np.nan),
+        sign=with_rest(knowledge.signs[equation, monomial], 0, 0),
+        gauge=np.pad(gauge[arbitrary], ((0, 0), (0, n_stated + n_inner))),
+        gauged=hidden[arbitrary],
+    )
+
+
+def gauge_powers(powers: Ints, equation: Ints, monomial: Ints, hidden: Ints) -> Ints:
+    """(hidden, P): dividing a hidden state by a multiplies each rate by a to this power."""
+    return np.asarray(powers[monomial].T[hidden] - (equation == hidden[:, None]))
