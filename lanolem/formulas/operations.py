@@ -6,7 +6,7 @@ root or a fractional power of a negative number is 0, and log(x) is that of |x|.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from lanolem.compiling.decorators import routine
 from lanolem.formulas.tree import ZERO, Formula, Operand, call
 
 _TINY = 1e-300
+
+
+class Code(NamedTuple):
+    """A function as exports write it, continued as here. {0} and {1} stand for whole arguments."""
+
+    python: str
+    matlab: str
+    mathml: str
+    """Only what SBML Level 3 Version 1 allows."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,7 @@ class Operation:
     sympy: str
     latex: str
     """With a `{}` for each argument."""
+    code: Code
     units: Literal["none", "same", "any", "root", "own"] = "none"
     """Whether its arguments and value have no unit, or all the same one; whether it takes any unit
     and gives none, or the root of that unit; or whether it has a rule of its own."""
@@ -51,15 +61,74 @@ def _bracketed(name: str) -> str:
     return name + r"\left({}\right)"
 
 
+def applied(operator: str, *args: str) -> str:
+    """One of MathML's operators on its arguments."""
+    return f"<apply><{operator}/>{''.join(args)}</apply>"
+
+
+def _cases(*pieces: tuple[str, str], otherwise: str) -> str:
+    """In MathML, the first value whose condition holds."""
+    listed = "".join(f"<piece>{value}{condition}</piece>" for value, condition in pieces)
+    return f"<piecewise>{listed}<otherwise>{otherwise}</otherwise></piecewise>"
+
+
+def _everywhere(name: str) -> Code:
+    """A function that has the same name in each language."""
+    return Code(f"np.{name}({{0}})", f"{name}({{0}})", applied(name, "{0}"))
+
+
+_NOUGHT = "<cn>0</cn>"
+_BELOW, _ABOVE = applied("lt", "{0}", _NOUGHT), applied("gt", "{0}", _NOUGHT)
+_DIVIDE = Code("({0})/({1})", "({0})/({1})", applied("divide", "{0}", "{1}"))
+_POWER = Code(
+    "np.float_power({0}, {1} * (ok := ({0} > 0) | ({1} % 1 == 0))) * ok",
+    "{0}^({1}*({0} > 0 || mod({1}, 1) == 0))*({0} > 0 || mod({1}, 1) == 0)",
+    _cases(
+        (
+            applied("power", "{0}", "{1}"),
+            applied("or", _ABOVE, applied("eq", "{1}", applied("floor", "{1}"))),
+        ),
+        otherwise=_NOUGHT,
+    ),
+)
+_LOG = Code(
+    f"np.log(np.abs({{0}}) + {_TINY})",
+    f"log(abs({{0}}) + {_TINY})",
+    applied("ln", applied("plus", applied("abs", "{0}"), '<cn type="e-notation">1<sep/>-300</cn>')),
+)
+_SQRT = Code(
+    "np.sqrt(np.maximum({0}, 0))",
+    "sqrt(max({0}, 0))",
+    _cases((_NOUGHT, _BELOW), otherwise=applied("root", "{0}")),
+)
+_SIGN = _everywhere("sign")._replace(
+    mathml=_cases(("<cn>-1</cn>", _BELOW), ("<cn>1</cn>", _ABOVE), otherwise=_NOUGHT)
+)
+_MIN, _MAX = (
+    Code(
+        f"np.{name}imum({{0}}, {{1}})",
+        f"{name}({{0}}, {{1}})",
+        _cases(("{0}", applied(relation, "{0}", "{1}")), otherwise="{1}"),
+    )
+    for name, relation in (("min", "lt"), ("max", "gt"))
+)
+
 OPERATIONS = {
     "divide": Operation(
-        lambda a, b: a / b, lambda a, b: (1 / b, -(a / b / b)), "", r"\frac{{{}}}{{{}}}", "own", 2
+        lambda a, b: a / b,
+        lambda a, b: (1 / b, -(a / b / b)),
+        "",
+        r"\frac{{{}}}{{{}}}",
+        _DIVIDE,
+        "own",
+        2,
     ),
     "power": Operation(
         _power,
         lambda a, b: (b * a ** (b - 1), a**b * call("log", a)),
         "Pow",
         "{}^{{{}}}",
+        _POWER,
         "own",
         2,
         abrupt=True,
@@ -70,6 +139,7 @@ OPERATIONS = {
         lambda a: (call("cos", a),),
         "sin",
         _bracketed(r"\sin"),
+        _everywhere("sin"),
         periodic=True,
     ),
     "cos": Operation(
@@ -77,6 +147,7 @@ OPERATIONS = {
         lambda a: (-call("sin", a),),
         "cos",
         _bracketed(r"\cos"),
+        _everywhere("cos"),
         periodic=True,
     ),
     "tan": Operation(
@@ -84,19 +155,29 @@ OPERATIONS = {
         lambda a: (1 + call("tan", a) ** 2,),
         "tan",
         _bracketed(r"\tan"),
+        _everywhere("tan"),
         periodic=True,
     ),
     "tanh": Operation(
-        lambda a, _: np.tanh(a), lambda a: (1 - call("tanh", a) ** 2,), "tanh", _bracketed(r"\tanh")
+        lambda a, _: np.tanh(a),
+        lambda a: (1 - call("tanh", a) ** 2,),
+        "tanh",
+        _bracketed(r"\tanh"),
+        _everywhere("tanh"),
     ),
     "exp": Operation(
-        lambda a, _: np.exp(a), lambda a: (call("exp", a),), "exp", _bracketed(r"\exp")
+        lambda a, _: np.exp(a),
+        lambda a: (call("exp", a),),
+        "exp",
+        _bracketed(r"\exp"),
+        _everywhere("exp"),
     ),
     "log": Operation(
         lambda a, _: np.log(abs(a) + _TINY),
         lambda a: (1 / a,),
         "log",
         _bracketed(r"\ln"),
+        _LOG,
         needs_positive=True,
     ),
     "sqrt": Operation(
@@ -104,18 +185,25 @@ OPERATIONS = {
         lambda a: (0.5 * a**-0.5,),
         "sqrt",
         r"\sqrt{{{}}}",
+        _SQRT,
         "root",
         abrupt=True,
         needs_positive=True,
     ),
     "abs": Operation(
-        lambda a, _: abs(a), lambda a: (call("sign", a),), "Abs", r"\left|{}\right|", "same"
+        lambda a, _: abs(a),
+        lambda a: (call("sign", a),),
+        "Abs",
+        r"\left|{}\right|",
+        _everywhere("abs"),
+        "same",
     ),
     "sign": Operation(
         lambda a, _: np.sign(a),
         lambda a: (ZERO,),
         "sign",
         _bracketed(r"\mathrm{{sign}}"),
+        _SIGN,
         "any",
         abrupt=True,
     ),
@@ -124,6 +212,7 @@ OPERATIONS = {
         lambda a, b: (_larger(b, a), _larger(a, b)),
         "Min",
         r"\min\left({}, {}\right)",
+        _MIN,
         "same",
         2,
     ),
@@ -132,6 +221,7 @@ OPERATIONS = {
         lambda a, b: (_larger(a, b), _larger(b, a)),
         "Max",
         r"\max\left({}, {}\right)",
+        _MAX,
         "same",
         2,
     ),

@@ -189,6 +189,12 @@ class Estimator(Configurable, ABC):
             for row in model.rates.tolist()
         ]
 
+    def export(self, format: str) -> str:
+        """The model as text that needs no LaNoLem: "python", "sbml", "matlab" or "latex"."""
+        from lanolem.model.export import exported
+
+        return exported(self._state, format)
+
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
         """Each present term with its standard error, interval and evidence in bits.
 

@@ -1,0 +1,153 @@
+"""A model as a function file for MATLAB and Octave."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from lanolem.errors import InputError
+from lanolem.formulas.tree import Formula
+from lanolem.model.export.notation import Runnable
+from lanolem.model.export.outline import Outline, printable
+
+_KEYWORDS = (
+    "break case catch classdef continue else elseif end for function global if otherwise parfor "
+    "persistent return spmd switch try while"
+)
+_MAIN = """\
+function out = {name}(t, x, u, p)
+% {usage}
+%
+% x holds the states, u the inputs (a number for each, or a function of time that gives them),
+% and p the named parameters if they are to differ. model = {name}() gives the names and values
+% in their order, and the functions {handles}.
+%
+{comment}
+if nargin < 3, u = []; end
+if nargin < 4, p = fitted(); end
+if nargin > 0
+    out = equations(t, x, u, p);
+    return
+end
+{fields}
+end"""
+_BETWEEN = {
+    "hold": "values(max(sum(times <= t), 1), :)",
+    "linear": "interp1(times, values, within(t))",
+    "cubic": "ppval(curve, within(t))",
+}
+_INTERPOLATE = """\
+function u = interpolate(times, values)
+% The argument u for inputs with a row at each of these times, joined as in the fit ({how}).
+times = times(:);
+values = reshape(values, numel(times), []);
+within = @(t) min(max(t, times(1)), times(end));
+{setup}u.now = @(t) {between};
+u.past = @(t) {past};
+end"""
+_INPUTS = """\
+function values = inputs(u, t, when)
+if isstruct(u), u = u.(when); end
+if isnumeric(u), values = u; else, values = u(t); end
+if numel(values) ~= {count}, error('u must give a value for each of the inputs.'); end
+end
+{second}"""
+_ONE_INPUT = """
+function value = delayed(u, t, which)
+values = inputs(u, t, 'past');
+value = values(which);
+end"""
+
+
+class _Matlab(Runnable):
+    language = "matlab"
+
+    def symbol(self, leaf: Formula) -> str:
+        if leaf.op == "parameter":
+            return f"p({list(self.outline.named).index(leaf.index) + 1})"
+        place = leaf.index + 1
+        return {"time": "t", "state": f"x({place})", "input": f"present({place})"}[leaf.op]
+
+    def delayed(self, formula: Formula) -> str:
+        return f"delayed(u, {self.earlier(formula)}, {formula.index + 1})"
+
+    def vector(
+        self, name: str, start: str, formulas: Iterable[tuple[int, Formula]], labels: Sequence[str]
+    ) -> str:
+        """A function that gives the column vector `start`, with some of its elements set."""
+        body, driven = [], False
+        for index, formula in formulas:
+            text = " ...\n    ".join(self.lines(formula))
+            body += [f"% {printable(labels[index])}", f"out({index + 1}) = {text};"]
+            driven |= any(symbol.op == "input" for symbol in formula.symbols)
+        head = [
+            f"function out = {name}(t, x, u, p)",
+            "if nargin < 3, u = []; end",
+            "if nargin < 4, p = fitted(); end",
+            *["present = inputs(u, t, 'now');"] * driven,
+        ]
+        return "\n".join([*head, f"out = {start};", *body, "end"])
+
+
+def write_matlab(outline: Outline) -> str:
+    """The file `outline.name`.m, whose function suits ode45 if the model is a flow."""
+    code, system, names, name = _Matlab(outline), outline.system, outline.names, outline.name
+    columns, states = outline.fitted.layout.names, names.states
+    values = "; ".join(map(code.coefficient, outline.named.values()))
+    functions = {
+        "equations": code.vector(
+            "equations", f"zeros({len(states)}, 1)", enumerate(outline.updates(system)), states
+        ),
+        "measure": code.vector(
+            "measure", f"zeros({len(columns)}, 1)", enumerate(outline.columns(system)), columns
+        ),
+    }
+    if system.initial:
+        functions["initial"] = code.vector("initial", "x(:)", system.initial, states)
+    if names.inputs:
+        how = outline.interpolation
+        setup = "curve = spline(times.', values.');\n" * (how == "cubic")
+        functions["interpolate"] = _INTERPOLATE.format(
+            how=how, setup=setup, between=_BETWEEN[how], past=_BETWEEN["linear"]
+        )
+    handles = list(functions)[1:]
+    local = [*functions.values(), f"function p = fitted()\np = [{values}];\nend"]
+    if names.inputs:
+        second = _ONE_INPUT * bool(system.delays)
+        local.append(_INPUTS.format(count=len(names.inputs), second=second).rstrip())
+    for helper, (letters, body) in code.helpers.items():
+        local.append(f"function out = {helper}({', '.join(letters)})\nout = {body};\nend")
+    _check_name(name, local)
+    fields = {
+        "states": _cell(states),
+        "inputs": _cell(names.inputs),
+        "columns": _cell(columns),
+        "parameters": _cell(names.parameters[index] for index in outline.named),
+        "values": "p",
+        **({} if outline.is_flow else {"step": repr(outline.model.step)}),
+        **{handle: f"@{handle}" for handle in handles},
+    }
+    call = f"{name}(t, x{', u' * bool(names.inputs)})"
+    usage = f"The states one step later: x = {call}"
+    if outline.is_flow:
+        usage = f"The states' rates of change: [t, x] = ode45(@(t, x) {call}, [0 10], x0)"
+    main = _MAIN.format(
+        name=name,
+        usage=usage,
+        handles=", ".join(f"model.{handle}" for handle in handles),
+        comment=outline.comment("%"),
+        fields="\n".join(f"out.{field} = {value};" for field, value in fields.items()),
+    )
+    return "\n\n".join([main, *local]) + "\n"
+
+
+def _cell(names: Iterable[str]) -> str:
+    return "{" + ", ".join("'" + printable(name).replace("'", "''") + "'" for name in names) + "}"
+
+
+def _check_name(name: str, functions: list[str]) -> None:
+    """A file's name is its function's, so it must be a word that hides none which the code uses."""
+    used = re.findall(r"\w+", re.sub(r"%.*|'[\w .]+'", "", "\n".join([_KEYWORDS, *functions])))
+    if name in used or not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII):
+        raise InputError(
+            f"MATLAB calls a function by its file's name, and {name!r} cannot be this one's. "
+            "Use letters, digits and underscores, as in my_model.m."
+        )

@@ -1,0 +1,100 @@
+"""What every export says about a model, in no notation yet."""
+
+import textwrap
+from dataclasses import dataclass
+from functools import cached_property
+
+from lanolem.data.signals import Interpolation
+from lanolem.formulas.printing import Names, Text
+from lanolem.formulas.system import System
+from lanolem.formulas.tree import Formula, add, parameter, state, substitute
+from lanolem.model.result import Fitted
+from lanolem.model.state_space import Model
+
+_WIDTH = 96
+
+
+def printable(text: str) -> str:
+    """Text on one line, without the control characters that could end a comment or break XML."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A model to export. A parameter that differs by run has its typical value."""
+
+    fitted: Fitted
+    name: str = ""
+    precision: int = 3
+
+    @property
+    def model(self) -> Model:
+        return self.fitted.result.model
+
+    @property
+    def names(self) -> Names:
+        return self.fitted.names
+
+    @property
+    def is_flow(self) -> bool:
+        return self.model.kind == "flow"
+
+    @property
+    def interpolation(self) -> Interpolation:
+        """How the inputs run between samples."""
+        return self.model.interpolation if self.is_flow else "hold"
+
+    @cached_property
+    def named(self) -> dict[int, float]:
+        """The value of each parameter that has a name, by its index."""
+        parameters, values = self.model.system.parameters, self.model.values.tolist()
+        return {index: values[index] for index, own in enumerate(parameters) if own.name}
+
+    @cached_property
+    def system(self) -> System:
+        """The system, with numbers for the parameters that have no name."""
+        values = enumerate(self.model.values.tolist())
+        numbers = {parameter(index): value for index, value in values if index not in self.named}
+        return self.model.system.mapped(lambda formula: substitute(formula, numbers))
+
+    def updates(self, system: System) -> list[Formula]:
+        """For a flow, each state's rate of change. Otherwise its value one step later."""
+        if self.model.kind != "map":
+            return list(system.equations)
+        return [state(i) + self.model.step * f for i, f in enumerate(system.equations)]
+
+    def columns(self, system: System) -> list[Formula]:
+        """What each column measures."""
+        stated, model = dict(system.measurements), self.model
+        rows = zip(model.loadings.tolist(), model.offset.tolist(), strict=True)
+        return [
+            stated.get(column, add(*(size * state(i) for i, size in enumerate(row)), offset))
+            for column, (row, offset) in enumerate(rows)
+        ]
+
+    def derived(self, system: System) -> list[tuple[str, Formula]]:
+        """The columns that are not simply a state of the same name."""
+        own = {(name, state(i)) for i, name in enumerate(self.names.states)}
+        pairs = zip(self.fitted.layout.names, self.columns(system), strict=True)
+        return [pair for pair in pairs if pair not in own]
+
+    def description(self) -> list[str]:
+        """The equations in the user's names, how time is counted, and the fit's warnings."""
+        fitted, clock = self.fitted, self.fitted.layout.clock
+        text = Text(self.names, times="*")
+        lines = [f"    {line}" for line in fitted.stated_lines(text)]
+        unit = f"{clock.unit}s" if clock.unit else f"the unit of {clock.name!r}"
+        prose = [f"Time is in {unit}" + (f" since {clock.origin}." if clock.origin else ".")]
+        if not self.is_flow:
+            prose.append(f"The model moves in steps of {self.model.step!r}.")
+        for index in self.model.system.per_run:
+            prose.append(
+                f"{self.names.parameters[index]} differs by run: this is its typical value."
+            )
+        prose += [f"Warning: {warning}" for warning in fitted.result.warnings]
+        wrapped = [line for sentence in prose for line in textwrap.wrap(sentence, _WIDTH)]
+        return list(map(printable, ["A model fitted by LaNoLem.", "", *lines, "", *wrapped]))
+
+    def comment(self, mark: str) -> str:
+        """The description, with a comment's mark before each line."""
+        return "\n".join(f"{mark} {line}".rstrip() for line in self.description())

@@ -1,0 +1,202 @@
+"""A model as SBML Level 3 Version 1, which COPASI and Tellurium read."""
+
+import re
+from collections.abc import Iterable
+from xml.sax.saxutils import escape, quoteattr
+
+from lanolem.formulas.operations import applied
+from lanolem.formulas.printing import Text
+from lanolem.formulas.system import System
+from lanolem.formulas.tree import (
+    TIME,
+    Formula,
+    known_input,
+    number,
+    parameter,
+    state,
+    substitute,
+    whole_exponent,
+)
+from lanolem.model.export.notation import Runnable
+from lanolem.model.export.outline import Outline, printable
+from lanolem.model.terms import parameter_names
+
+_SBML = '<sbml xmlns="http://www.sbml.org/sbml/level3/version1/core" level="3" version="1">'
+_CLOCK = (
+    '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+)
+_OPERATORS = {"add": "plus", "multiply": "times", "negate": "minus", "power": "power"}
+# Simulators pass formulas through text, where these words and those of MathML have a meaning.
+_RESERVED = re.compile(
+    r"time|pi|exponentiale|avogadro|true|false|inf(inity)?|nan|notanumber|delay|lambda|piecewise"
+    r"|abs|exp|ln|log|log10|pow(er)?|root|sqrt?|floor|ceil(ing)?|factorial|min|max|rem|quotient"
+    r"|(arc|a)?(sin|cos|tan|sec|csc|cot)h?|and|or|xor|not|eq|neq|[gl](t|eq)|plus|minus|times|divide"
+    r"|real_\w+",
+    re.IGNORECASE,
+)
+_STEPS_NOTE = "The states change midway between two steps, so read them at whole steps."
+_INPUTS_NOTE = "Each input keeps its last value in the data, until a rule or an event sets it."
+
+
+class _MathML(Runnable):
+    language = "mathml"
+
+    def __init__(self, outline: Outline) -> None:
+        super().__init__(outline)
+        self.ids: dict[Formula, str] = {}
+        self._taken: set[str] = set()
+
+    def new_id(self, name: str, otherwise: str) -> str:
+        """An identifier as near to the name as SBML allows, which nothing else has."""
+        word = re.sub(r"\W+", "_", name.replace("'", "_dot"), flags=re.ASCII).strip("_")
+        word = word if word[:1].isalpha() else otherwise
+        word = "my_" + word if _RESERVED.fullmatch(word) else word
+        while word in self._taken:
+            word += "_"
+        self._taken.add(word)
+        return word
+
+    def declare(self, symbol: Formula, name: str, otherwise: str) -> dict[str, str]:
+        """Give a symbol an identifier, and return the attributes that say so."""
+        self.ids[symbol] = self.new_id(name, otherwise)
+        return {"id": self.ids[symbol], "name": name}
+
+    def __call__(self, formula: Formula) -> str:
+        op = formula.op
+        if op == "number":
+            digits, _, exponent = self.coefficient(formula.value).partition("e")
+            if exponent:
+                return f'<cn type="e-notation">{digits}<sep/>{int(exponent)}</cn>'
+            return f"<cn>{digits}</cn>"
+        if op == "delayed" or not formula.args:
+            return super().__call__(formula)
+        args = [self(arg) for arg in formula.args]
+        if op in _OPERATORS and (op != "power" or whole_exponent(formula) is not None):
+            return applied(_OPERATORS[op], *args)
+        return self.function(op, args)
+
+    def symbol(self, leaf: Formula) -> str:
+        return _CLOCK if leaf == TIME else self.variable(self.ids[leaf])
+
+    def delayed(self, formula: Formula) -> str:
+        # Neither simulator integrates SBML's own delay, so the earlier value is one more input.
+        return self.symbol(formula)
+
+    def variable(self, identifier: str) -> str:
+        return f"<ci>{identifier}</ci>"
+
+    def call(self, helper: str, args: list[str]) -> str:
+        return f"<apply>{self.variable(helper)}{''.join(args)}</apply>"
+
+
+def write_sbml(outline: Outline) -> str:
+    """States are species with rate rules, or with an event if the model moves in steps."""
+    math, system, last = _MathML(outline), outline.model.system, outline.fitted.last_state
+    starts = [math.declare(state(i), n, f"x{i + 1}") for i, n in enumerate(outline.names.states)]
+    parameters = _parameters(math, system)
+    rules, events = [], []
+    for place, (name, formula) in enumerate(outline.derived(system), 1):
+        own = math.new_id(name, f"column{place}")
+        parameters.append(_tag("parameter", id=own, name=name, constant="false"))
+        rules.append(_tag("assignmentRule", _math(math(formula)), variable=own))
+    if outline.is_flow:
+        for index, formula in enumerate(system.equations):
+            rules.append(_tag("rateRule", _math(math(formula)), variable=math.ids[state(index)]))
+    else:
+        count = parameter(len(system.parameters))
+        declared = math.declare(count, "steps taken", "")
+        parameters.append(_tag("parameter", **declared, value="0", constant="false"))
+        events.append(_step_event(math, system, count))
+    initial = [(state(index), formula) for index, formula in system.initial]
+    initial += [(late, known_input(late.index)) for late in system.delays]
+    assignments = [
+        _tag("initialAssignment", _math(math(formula)), symbol=math.ids[symbol])
+        for symbol, formula in initial
+    ]
+    space = math.new_id("system", "")
+    fixed = dict.fromkeys(("hasOnlySubstanceUnits", "boundaryCondition", "constant"), "false")
+    species = [
+        _tag("species", **own, compartment=space, initialConcentration=repr(value), **fixed)
+        for own, value in zip(starts, last.mean.tolist(), strict=False)
+    ]
+    lists = {
+        "FunctionDefinitions": [_function(name, *own) for name, own in math.helpers.items()],
+        "Compartments": [
+            _tag("compartment", id=space, spatialDimensions="3", size="1", constant="true")
+        ],
+        "Species": species,
+        "Parameters": parameters,
+        "InitialAssignments": assignments,
+        "Rules": rules,
+        "Events": events,
+    }
+    parts = [_tag(f"listOf{kind}", *members) for kind, members in lists.items() if members]
+    model = _tag("model", _notes(outline), *parts, id=math.new_id("lanolem_model", ""))
+    return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', _SBML, model, "</sbml>\n"])
+
+
+def _parameters(math: _MathML, system: System) -> list[str]:
+    """Every fitted number, so that it can be scanned or fitted again, and the inputs."""
+    outline, names = math.outline, math.names
+    inputs = outline.fitted.last_state.inputs.tolist()
+    labels = parameter_names(outline.model.expansion, names)
+    found = [
+        (parameter(i), name, value, f"k{i + 1}")
+        for i, (name, value) in enumerate(zip(labels, outline.model.values.tolist(), strict=True))
+    ]
+    found += [(known_input(i), name, inputs[i], f"u{i + 1}") for i, name in enumerate(names.inputs)]
+    found += [(f, Text(names)(f), inputs[f.index], "delayed") for f in system.delays]
+    tags = []
+    for symbol, name, value, otherwise in found:
+        is_fitted = symbol.op == "parameter"
+        unnamed = is_fitted and symbol.index not in outline.named
+        own = math.declare(symbol, "" if unnamed else name, otherwise) | {"name": name}
+        constant = str(is_fitted).lower()
+        tags.append(_tag("parameter", **own, value=math.coefficient(value), constant=constant))
+    return tags
+
+
+def _step_event(math: _MathML, system: System, count: Formula) -> str:
+    """It fires midway between two steps, where no rounding of an output's time can matter."""
+    step = number(math.outline.model.step)
+    updates = [substitute(f, {TIME: count * step}) for f in math.outline.updates(system)]
+    changes = [*((state(i), f) for i, f in enumerate(updates)), (count, count + 1)]
+    due = _math(applied("geq", _CLOCK, math((count + 0.5) * step)))
+    assignments = (
+        _tag("eventAssignment", _math(math(formula)), variable=math.ids[symbol])
+        for symbol, formula in changes
+    )
+    return _tag(
+        "event",
+        _tag("trigger", due, initialValue="false", persistent="true"),
+        _tag("listOfEventAssignments", *assignments),
+        id=math.new_id("step", ""),
+        useValuesFromTriggerTime="true",
+    )
+
+
+def _function(name: str, letters: Iterable[str], body: str) -> str:
+    bound = "".join(f"<bvar><ci>{letter}</ci></bvar>" for letter in letters)
+    return _tag("functionDefinition", _math(f"<lambda>{bound}{body}</lambda>"), id=name)
+
+
+def _notes(outline: Outline) -> str:
+    lines = outline.description()
+    lines.append("A state with no stated initial value starts where the data ended.")
+    lines += [_INPUTS_NOTE] * bool(outline.names.inputs) + [_STEPS_NOTE] * (not outline.is_flow)
+    if outline.system.delays:
+        lines.append("A delayed input is an input of its own: set it to the earlier value.")
+    paragraphs = (f"<p>{escape(line.strip())}</p>" for line in lines if line)
+    return _tag("notes", _tag("body", *paragraphs, xmlns="http://www.w3.org/1999/xhtml"))
+
+
+def _math(content: str) -> str:
+    return f'<math xmlns="http://www.w3.org/1998/Math/MathML">{content}</math>'
+
+
+def _tag(tag: str, /, *children: str, **attributes: str) -> str:
+    opening = tag + "".join(f" {key}={quoteattr(printable(v))}" for key, v in attributes.items())
+    if not children:
+        return f"<{opening}/>"
+    inner = "\n".join(children).replace("\n", "\n  ")
+    return f"<{opening}>\n  {inner}\n</{tag}>"
