@@ -24,6 +24,13 @@ _table_output = click.option(
     "-o", "--output", type=_FILE, metavar="FILE",
     help="Write to this .csv, .tsv or .xlsx file, not to standard output.",
 )  # fmt: skip
+_model = click.argument("model", type=_FILE)
+_DIGITS = click.IntRange(1, 17)
+_precision = click.option(
+    "--precision", type=_DIGITS, default=3, show_default=True, metavar="N",
+    help="Significant digits in what is printed.",
+)  # fmt: skip
+_json = click.option("--json", "as_json", is_flag=True, help="Print the model as JSON.")
 
 
 class _BadInput(click.ClickException):
@@ -67,7 +74,9 @@ def cli() -> None:
 
     \b
     lanolem fit data.csv -o out
+    lanolem show out/model.json
     lanolem forecast out/model.json --steps 50
+    lanolem export out/model.json -o model.py
     lanolem impute data.csv -o filled.csv
     """
 
@@ -76,13 +85,17 @@ def cli() -> None:
 @_files
 @click.option(
     "-o", "--output", type=_FILE, metavar="DIR",
-    help="Write model.json, smoothed.csv and report.html to this folder.",
+    help="Write model.json, report.html and tables of the results to this folder.",
 )  # fmt: skip
+@_json
+@_precision
 @_quiet
 @column_options
 @model_options
 @format_options
-def fit(files: tuple[Path, ...], output: Path | None, **options: Any) -> None:
+def fit(
+    files: tuple[Path, ...], output: Path | None, as_json: bool, precision: int, **options: Any
+) -> None:
     """Print the equations of a table, and write a report.
 
     FILE is a text table, a workbook or a file of arrays, or - for standard input. Several files
@@ -95,11 +108,29 @@ def fit(files: tuple[Path, ...], output: Path | None, **options: Any) -> None:
     """
     from lanolem.cli.fitting import run_fit
 
-    run_fit(list(files), output, options)
+    run_fit(list(files), output, as_json, precision, options)
 
 
 @cli.command()
-@click.argument("model", type=_FILE)
+@_model
+@_json
+@_precision
+def show(model: Path, as_json: bool, precision: int) -> None:
+    """Print a saved model with its intervals and warnings.
+
+    MODEL is the model.json that `lanolem fit` wrote, or its folder.
+    """
+    from lanolem.cli.saved import model_file
+    from lanolem.cli.showing import full_lines, model_json
+    from lanolem.io.model_file import load
+
+    estimator = load(model_file(model))
+    lines = [model_json(estimator, precision)] if as_json else full_lines(estimator, precision)
+    click.echo("\n".join(lines))
+
+
+@cli.command()
+@_model
 @click.option(
     "--steps", type=click.IntRange(min=1), metavar="N",
     help="How many steps ahead. With --inputs, by default as far as they go.",
@@ -137,6 +168,80 @@ def forecast(
     from lanolem.cli.forecasting import run_forecast
 
     run_forecast(model, steps, inputs, level, output, options)
+
+
+@cli.command()
+@_model
+@click.option(
+    "--set", "settings", multiple=True, metavar="NAME=VALUE",
+    help="A state's start, or an input that stays constant. Repeat it, or part several by commas.",
+)  # fmt: skip
+@click.option("--inputs", type=_FILE, metavar="FILE", help="A table of the inputs that vary.")
+@click.option(
+    "--steps", type=click.IntRange(min=1), metavar="N",
+    help="How many steps. With --inputs, by default as far as they go.",
+)  # fmt: skip
+@click.option(
+    "--dt", type=click.FloatRange(0, min_open=True), metavar="STEP",
+    help="The time between rows. By default, that of the fitted table.",
+)  # fmt: skip
+@click.option(
+    "--start", metavar="TIME",
+    help="The first time or date. By default that of --inputs, else 0 or the data's first date.",
+)  # fmt: skip
+@_table_output
+@_quiet
+@format_options
+def simulate(
+    model: Path,
+    settings: tuple[str, ...],
+    inputs: Path | None,
+    steps: int | None,
+    dt: float | None,
+    start: str | None,
+    output: Path | None,
+    **options: Any,
+) -> None:
+    """Run a saved model from a given state, without noise.
+
+    MODEL is the model.json that `lanolem fit` wrote, or its folder. The output has the states,
+    the columns that measure them, and the inputs.
+
+    \b
+    lanolem simulate out/model.json --set algae=40,rotifers=15 --steps 100
+    lanolem simulate out/model.json --set x=1,v=0 --inputs plan.csv -o run.csv
+    """
+    if steps is None and inputs is None:
+        raise click.UsageError("Missing option '--steps'.")
+    from lanolem.cli.simulating import Span, run_simulate
+
+    run_simulate(model, settings, Span(start, dt, steps), inputs, output, options)
+
+
+@cli.command()
+@_model
+@click.option(
+    "--format", type=click.Choice(["python", "sbml", "matlab", "latex"], case_sensitive=False),
+    help="By default, it follows the name after -o.",
+)  # fmt: skip
+@click.option(
+    "-o", "--output", type=_FILE, metavar="FILE",
+    help="Write to this .py, .xml, .sbml, .m or .tex file, not to standard output.",
+)  # fmt: skip
+@click.option("--precision", type=_DIGITS, metavar="N", help="LaTeX's significant digits, or 3.")
+@_quiet
+def export(model: Path, format: str | None, output: Path | None, precision: int | None) -> None:
+    """Write a saved model as Python, SBML, MATLAB or LaTeX.
+
+    MODEL is the model.json that `lanolem fit` wrote, or its folder.
+
+    \b
+    lanolem export out/model.json -o pond.py
+    lanolem export out/model.json --format latex
+    """
+    from lanolem.cli.exporting import run_export
+
+    run_export(model, format, output, precision)
 
 
 @cli.command()

@@ -1,5 +1,6 @@
 """The `fit` command."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,8 @@ import pandas as pd
 import lanolem
 from lanolem.cli.options import MODEL_OPTIONS
 from lanolem.cli.output import check_folder, check_target, plain_warnings, say, warn
-from lanolem.cli.showing import model_lines
+from lanolem.cli.showing import model_json, model_lines
 from lanolem.common.atomic import atomic_path
-from lanolem.common.progress import is_quiet
 from lanolem.common.wording import joined
 from lanolem.errors import FitError, InputError
 from lanolem.formulas.declarations import statement_texts
@@ -26,16 +26,23 @@ from lanolem.model.estimator import Estimator
 from lanolem.report.holdout import HeldOut, hold_out
 from lanolem.report.view import View
 
-_OUTPUTS = ("model.json", "smoothed.csv", "report.html")
+_OUTPUTS = ("model.json", "smoothed.csv", "coefficients.csv", "parameters.csv", "report.html")
 
 
-def run_fit(files: list[Path], folder: Path | None, options: dict[str, Any]) -> None:
+def run_fit(
+    files: list[Path], folder: Path | None, as_json: bool, precision: int, options: dict[str, Any]
+) -> None:
     targets = [folder / name for name in _OUTPUTS] if folder else []
     if folder:
         check_folder(folder)
     for target in targets:
         check_target(target, files)
-    estimator, data = fit_files(files, options, equations_to_stderr=False)
+
+    def show(estimator: Estimator) -> None:
+        lines = [model_json(estimator, precision)] if as_json else model_lines(estimator, precision)
+        click.echo("\n".join(lines))
+
+    estimator, data = fit_files(files, options, show)
     if not targets:
         return
     from lanolem.report.page import judge, render_report
@@ -49,18 +56,22 @@ def run_fit(files: list[Path], folder: Path | None, options: dict[str, Any]) -> 
         say(f"There is no held-out score, since the earlier rows alone gave no fit. {error}")
     view = View(estimator, data.series)
     page = render_report(view, data, held_out)
-    # No file is replaced until all three are whole, so the folder never mixes two fits.
+    # No file is replaced until all are whole, so the folder never mixes two fits.
     with ExitStack() as stack:
-        model, smoothed, report = (stack.enter_context(atomic_path(path)) for path in targets)
+        paths = [stack.enter_context(atomic_path(path)) for path in targets]
+        model, smoothed, coefficients, parameters, report = paths
         estimator.save(model)
         write_table(_smoothed_table(view, data), smoothed)
+        write_table(estimator.summary(), coefficients)
+        write_table(estimator.parameters().reset_index(), parameters)
         report.write_text(page, encoding="utf-8")
     say("Wrote " + ", ".join(map(str, targets)))
 
 
 def fit_files(
-    files: list[Path], options: dict[str, Any], equations_to_stderr: bool
+    files: list[Path], options: dict[str, Any], show: Callable[[Estimator], None]
 ) -> tuple[Estimator, Dataset]:
+    """Read and fit. `show` prints the model, after the account of the file and before warnings."""
     settings = {name: options.pop(name) for name in MODEL_OPTIONS}
     if settings["method"] == "em":
         for option in ("max_terms", "known"):
@@ -79,8 +90,7 @@ def fit_files(
     with plain_warnings():
         estimator.fit(data.X, u=data.u)
         say("")
-        if not (equations_to_stderr and is_quiet()):
-            click.echo("\n".join(model_lines(estimator)), err=equations_to_stderr)
+        show(estimator)
         say("")
     for note in estimator.notes_:
         say(note, "Note: ")

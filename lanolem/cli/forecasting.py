@@ -6,21 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from lanolem.cli.output import check_table_target, deliver, plain_warnings, say, warn
+from lanolem.cli.output import check_table_target, deliver, plain_warnings
+from lanolem.cli.saved import TIME_SLACK, blaming, model_file, read_inputs
 from lanolem.common.arrays import Floats
 from lanolem.common.wording import counted, listed
 from lanolem.data import limits
 from lanolem.errors import InputError
-from lanolem.io.dataset import check_inputs
 from lanolem.io.model_file import load
-from lanolem.io.options import ReadOptions, free_name
-from lanolem.io.reading import load_table
+from lanolem.io.options import free_name
 from lanolem.io.times.timeline import tidy_times
 from lanolem.io.writing import assemble
 from lanolem.model.estimator import Estimator
-
-# Times that were printed with few digits may miss a step by this share of it.
-_TIME_SLACK = 0.04
 
 
 def run_forecast(
@@ -31,7 +27,7 @@ def run_forecast(
     target: Path | None,
     options: dict[str, Any],
 ) -> None:
-    path = path / "model.json" if path.is_dir() else path
+    path = model_file(path)
     check_table_target(target, [path, inputs_file] if inputs_file else [path])
     estimator = load(path)
     layout = estimator._layout
@@ -40,8 +36,6 @@ def run_forecast(
             f"The model is driven by the inputs {listed(layout.input_names)}. "
             "Pass a table of their future values with --inputs FILE."
         )
-    if inputs_file is not None and not layout.input_names:
-        raise InputError("--inputs was given, but the model was fitted without inputs.")
     inputs = _future_inputs(estimator, inputs_file, steps, options) if inputs_file else None
     with plain_warnings():
         future = estimator.forecast(steps or 0 if inputs is None else len(inputs), inputs)
@@ -58,31 +52,22 @@ def _future_inputs(
     estimator: Estimator, path: Path, steps: int | None, options: dict[str, Any]
 ) -> Floats:
     """The inputs at each forecast step: by time if the file has times, else row by row."""
-    names, clock = estimator._layout.input_names, estimator._layout.clock
-    table = load_table(path, ReadOptions(inputs=names, columns=(), **options))
-    for note in table.notes:
-        if note in table.warnings:
-            warn(note)
-        else:
-            say(note, "Note: ")
-    try:
-        check_inputs(table.inputs, table)
-        known = table.inputs.to_numpy()
-        if not table.has_time_column:
-            if steps is not None and len(known) < steps:
-                raise InputError(f"it has {counted(len(known), 'row')}, but --steps is {steps}.")
-            return known[:steps]
-        return _at_steps(estimator, clock.to_numbers(table.inputs.index), known, steps)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    layout = estimator._layout
+    times, known = read_inputs(path, list(layout.input_names), layout, options)
+    with blaming(path):
+        if times is not None:
+            return _at_steps(estimator, times, known, steps)
+        if steps is not None and len(known) < steps:
+            raise InputError(f"it has {counted(len(known), 'row')}, but --steps is {steps}.")
+    return known[:steps]
 
 
 def _at_steps(estimator: Estimator, times: Floats, known: Floats, steps: int | None) -> Floats:
     model, clock = estimator._result.model, estimator._layout.clock
     start = estimator._state.last_state.time
     offsets = (times - start) / model.step
-    steps = steps or max(1, int(offsets[-1] + _TIME_SLACK))
-    if offsets[0] > 1 + _TIME_SLACK or offsets[-1] < steps - _TIME_SLACK:
+    steps = steps or max(1, int(offsets[-1] + TIME_SLACK))
+    if offsets[0] > 1 + TIME_SLACK or offsets[-1] < steps - TIME_SLACK:
         raise InputError(
             f"its times run from {clock.describe(times[0])} to {clock.describe(times[-1])}, but "
             f"the forecast needs inputs from {clock.describe(start + model.step)} to "
@@ -92,6 +77,6 @@ def _at_steps(estimator: Estimator, times: Floats, known: Floats, steps: int | N
     limits.check_table(steps, known.shape[1])
     offsets = np.where(np.abs(offsets - offsets.round()) <= 1e-6, offsets.round(), offsets)
     wanted = np.arange(1, steps + 1)
-    if model.kind == "map":
-        return known[np.searchsorted(offsets, wanted + _TIME_SLACK, side="right") - 1]
+    if model.kind != "flow" or model.interpolation == "hold":
+        return known[np.searchsorted(offsets, wanted + TIME_SLACK, side="right") - 1]
     return np.column_stack([np.interp(wanted, offsets, column) for column in known.T])

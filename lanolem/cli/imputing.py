@@ -9,12 +9,14 @@ import pandas as pd
 
 from lanolem.cli.fitting import fit_files
 from lanolem.cli.output import check_table_target, deliver, say
+from lanolem.cli.showing import model_lines
 from lanolem.common.arrays import Floats, Ints
 from lanolem.common.wording import counted
 from lanolem.data import limits
 from lanolem.io.table import Table
 from lanolem.io.times.timeline import tidy_times
 from lanolem.io.writing import assemble
+from lanolem.model.estimator import Estimator
 from lanolem.report.view import steps_before, subdivide
 
 # A number, and what stands before and after it: a bound, a currency, a percent sign or a flag.
@@ -26,7 +28,7 @@ def run_impute(
     files: list[Path], target: Path | None, add_rows: bool, options: dict[str, Any]
 ) -> None:
     check_table_target(target, files)
-    estimator, data = fit_files(files, options, equations_to_stderr=True)
+    estimator, data = fit_files(files, options, _say_model)
     model, series, table = estimator._result.model, data.series, data.table
     pieces = steps_before(series, model.step)
     absent = int(pieces.sum()) - len(pieces)
@@ -70,6 +72,11 @@ def run_impute(
     if absent and not add_rows:
         say(f"The times skip {counted(absent, 'step')}. To fill those too, pass --add-rows.")
     deliver(assemble(ordered), target, units if table.has_units_row else None)
+
+
+def _say_model(estimator: Estimator) -> None:
+    for line in model_lines(estimator):
+        say(line)
 
 
 def _as_measured(table: Table, name: str, values: Floats, given: Ints, as_text: bool) -> np.ndarray:

@@ -1,18 +1,71 @@
 """A fitted model as the commands print it."""
 
+import json
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from lanolem.formulas.printing import Text, format_number
 from lanolem.model.estimator import Estimator
+from lanolem.model.export.outline import Outline
 
 
 def model_lines(estimator: Estimator, precision: int = 3) -> list[str]:
     """The equations. A model with named parameters shows them, and then their intervals."""
     fitted = estimator._state
-    if not any(own.name for own in fitted.result.model.system.parameters):
+    if not Outline(fitted).named:
         return estimator._lines(precision)
     lines = fitted.stated_lines(Text(fitted.names, precision, times="*"))
     return [*lines, "", *parameter_lines(estimator, precision)]
+
+
+def full_lines(estimator: Estimator, precision: int = 3) -> list[str]:
+    """All that `show` prints: the equations, every interval, the noise, notes and warnings."""
+    fitted = estimator._state
+    outline, text, clock = Outline(fitted), Text(fitted.names, precision), fitted.layout.clock
+    lines = model_lines(estimator, precision)
+    if not outline.named and len(fitted.result.model.values):
+        lines += ["", *parameter_lines(estimator, precision)]
+    stated = {fitted.layout.names[column] for column, _ in outline.system.measurements}
+    mixed = [pair for pair in outline.derived(outline.system) if pair[0] not in stated]
+    lines += ["", *(f"{text.spell(name)} = {text(formula)}" for name, formula in mixed)]
+    levels = zip(fitted.layout.names, estimator.noise_std_, strict=True)
+    noise = ", ".join(f"{text.spell(name)} {text.coefficient(std)}" for name, std in levels)
+    lines.append(f"Noise (standard deviation): {noise}")
+    lines += [f"Unit of time: {clock.unit}"] * bool(clock.unit)
+    lines += [f"Note: {note}" for note in estimator.notes_]
+    return lines + [f"Warning: {warning}" for warning in estimator.warnings_]
+
+
+def model_json(estimator: Estimator, precision: int = 3) -> str:
+    """The same for programs. Only the equations' text is rounded, and what is unknown is null."""
+    model, layout = estimator._result.model, estimator._layout
+    content = {
+        "estimator": type(estimator).__name__,
+        "kind": model.kind,
+        "equations": estimator._lines(precision),
+        "states": estimator.state_names_,
+        "inputs": estimator.input_names_,
+        "columns": list(layout.names),
+        "time_unit": layout.clock.unit or None,
+        "step": model.step,
+        "coefficients": _records(estimator.summary()),
+        "parameters": _records(estimator.parameters().reset_index()),
+        "noise_std": dict(zip(layout.names, map(_strict, estimator.noise_std_), strict=True)),
+        "mdl": _strict(estimator.mdl_),
+        "warnings": estimator.warnings_,
+        "notes": estimator.notes_,
+    }
+    return json.dumps(content, indent=1, allow_nan=False)
+
+
+def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    return [{key: _strict(cell) for key, cell in row.items()} for row in table.to_dict("records")]
+
+
+def _strict(value: Any) -> Any:
+    return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
 def parameter_lines(estimator: Estimator, precision: int = 3) -> list[str]:

@@ -29,7 +29,13 @@ def test_it_finds_the_equations_and_prints_nothing_else_on_standard_output(pond_
     result, folder = pond_fit
     assert terms(folder) == pytest.approx(TRUE_POND, rel=0.05)
     assert result.stdout.splitlines() == load(folder / "model.json").equations()
-    assert set(contents(folder)) == {"model.json", "smoothed.csv", "report.html"}
+    assert set(contents(folder)) == {
+        "model.json",
+        "smoothed.csv",
+        "coefficients.csv",
+        "parameters.csv",
+        "report.html",
+    }
 
 
 def test_it_says_what_it_read(pond_fit, pond):

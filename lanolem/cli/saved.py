@@ -1,0 +1,49 @@
+"""A saved model and a table of its inputs, as the commands take them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from lanolem.cli.output import say, warn
+from lanolem.common.arrays import Floats
+from lanolem.data.series import Layout
+from lanolem.errors import InputError
+from lanolem.io.dataset import check_inputs
+from lanolem.io.options import ReadOptions
+from lanolem.io.reading import load_table
+
+# Times that were printed with few digits may miss a step by this share of it.
+TIME_SLACK = 0.04
+
+
+def model_file(path: Path) -> Path:
+    """The file itself, or the one in a folder that `fit` wrote."""
+    return path / "model.json" if path.is_dir() else path
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Name this file in any complaint."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_inputs(
+    path: Path, names: list[str], layout: Layout, options: dict[str, Any]
+) -> tuple[Floats | None, Floats]:
+    """The table's times on the model's clock, if it has any, and these of its columns."""
+    if not layout.input_names:
+        raise InputError("--inputs was given, but the model was fitted without inputs.")
+    table = load_table(path, ReadOptions(inputs=names, columns=(), **options))
+    for note in table.notes:
+        if note in table.warnings:
+            warn(note)
+        else:
+            say(note, "Note: ")
+    with blaming(path):
+        check_inputs(table.inputs, table)
+        times = layout.clock.to_numbers(table.inputs.index) if table.has_time_column else None
+    return times, table.inputs.to_numpy()
