@@ -9,8 +9,8 @@ from lanolem.common.wording import counted
 from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import Grid, is_unnamed_first, positional_names
-from lanolem.io.names import SECONDS_IN, hints_at_time, is_counter_name, is_time_name
+from lanolem.io.grid import Grid, is_numbering, positional_names
+from lanolem.io.names import SECONDS_IN, hints_at_time, is_time_name
 from lanolem.io.options import ReadOptions, find_names, free_name
 from lanolem.io.times.kinds import kind_of
 from lanolem.io.times.timeline import Timeline, are_whole, mostly_one_way, steps_within
@@ -92,9 +92,10 @@ def find_roles(grid: Grid, options: ReadOptions) -> Roles:
 
 
 def why_left_out(
-    grid: Grid, reader: NumberReader, column: int, timeline: Timeline | None, runs: Ints
+    reader: NumberReader, column: int, timeline: Timeline | None, runs: Ints
 ) -> str | None:
     """The reason not to model a column that no option names, if there is one."""
+    grid = reader.grid
     if column in grid.aside:
         return grid.aside[column]
     if not reader.holds_numbers(column):
@@ -106,7 +107,7 @@ def why_left_out(
         return None
     steps = steps_within(values, runs)
     if timeline is not None:
-        if (is_unnamed_first(grid, column) or is_counter_name(name)) and (np.abs(steps) == 1).all():
+        if is_numbering(grid, column) and (np.abs(steps) == 1).all():
             return COUNTER
         if is_time_name(name) and mostly_one_way(steps):
             return SECOND_TIME
@@ -136,9 +137,6 @@ def _repeats_time(values: Floats, times: Floats, runs: Ints, named: bool) -> boo
     if not times.any():
         return False
     rate = values @ times / (times @ times)
-    straight = np.abs(values - rate * times).max() <= (10 if named else 1) * _ROUNDING * np.ptp(
-        values
-    )
-    return bool(
-        rate > 0 and straight and (named or np.abs(rate / _CONVERSIONS - 1).min() < _ROUNDING)
-    )
+    slack = (10 if named else 1) * _ROUNDING * np.ptp(values)
+    converts = named or np.abs(rate / _CONVERSIONS - 1).min() < _ROUNDING
+    return bool(rate > 0 and converts and np.abs(values - rate * times).max() <= slack)

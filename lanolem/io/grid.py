@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from lanolem.common.arrays import Bools, Ints
 from lanolem.data.limits import MAX_ROWS
 from lanolem.errors import InputError
+from lanolem.io.names import is_counter_name
 
 # A file may hold more columns than a fit takes, since --columns picks among them.
 MAX_COLUMNS = 5_000
@@ -67,6 +68,11 @@ class Grid:
         shown = cell if len(cell) <= 60 else cell[:57] + "..."
         return InputError(f"{self.place(row, column)}: {shown!r} {problem}")
 
+    def refuse_blank(self, column: int, blank: Bools, problem: str) -> None:
+        """Refuse the first row that is `blank`, in a column that every row needs."""
+        if blank.any():
+            raise InputError(f"{self.place(int(np.argmax(blank)), column)}: the row {problem}")
+
     def select(self, columns: list[int]) -> "Grid":
         """A grid of these columns, to which more can be added. It shares the notes."""
         return replace(
@@ -87,9 +93,10 @@ def positional_names(width: int) -> list[str]:
     return [f"x{position + 1}" for position in range(width)]
 
 
-def is_unnamed_first(grid: Grid, column: int) -> bool:
-    """Whether the header has no name over this first column, as pandas and R write row numbers."""
-    return grid.has_header and column == 0 and grid.names[0] == "x1"
+def is_numbering(grid: Grid, column: int) -> bool:
+    """Whether a column is named as row numbers are, or is first and unnamed as pandas' and R's."""
+    name = grid.names[column]
+    return is_counter_name(name) or (grid.has_header and column == 0 and name == "x1")
 
 
 def is_text(cells: Cells) -> bool:
@@ -104,11 +111,14 @@ def codes_of(*columns: Cells) -> Ints:
     """For each row, the number of its cells' combination, in the order in which they turn up."""
     codes = np.zeros(len(columns[0]), np.int64)
     for cells in columns:
-        own, distinct = pd.factorize(
-            cells.astype(object) if is_text(cells) else cells, use_na_sentinel=False
-        )
+        own, distinct = distinct_cells(cells)
         codes = pd.factorize(codes * len(distinct) + own)[0]
     return codes
+
+
+def distinct_cells(cells: Cells) -> tuple[Ints, Any]:
+    """Each cell's number among the distinct cells, and those in the order in which they turn up."""
+    return pd.factorize(cells.astype(object) if is_text(cells) else cells, use_na_sentinel=False)
 
 
 def count_within(codes: Ints) -> Ints:

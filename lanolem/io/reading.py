@@ -160,11 +160,8 @@ def _check_alike(names: list[str], tables: list[Table]) -> None:
         kind = {"M": "dates", "m": "clock times"}.get(index.dtype.kind, "numbers")
         unit = table.time_unit or table.units.get(str(index.name), "")
         zone = " with a zone" if getattr(index, "tz", None) else ""
-        return (
-            f"{kind}{zone}" + f" ({unit})" * (bool(unit) and kind == "numbers")
-            if table.has_time_column
-            else "rows"
-        )
+        counted_in = f" ({unit})" if unit and kind == "numbers" else ""
+        return kind + zone + counted_in if table.has_time_column else "rows"
 
     first = tables[0]
     for name, table in zip(names[1:], tables[1:], strict=True):
@@ -213,7 +210,6 @@ def _as_runs(names: list[str], tables: list[Table]) -> Table:
                 f"has {listed(list(first.values.columns))}. Runs need the same names; if the "
                 f"files hold variables of one record, pass --variable {_FILE}."
             )
-    values = pd.concat([table.values for table in tables])
     index = first.values.index.append([table.values.index for table in tables[1:]])
     if index.dtype == object:  # dates in several zones
         index = pd.to_datetime(index, utc=True)
@@ -222,6 +218,7 @@ def _as_runs(names: list[str], tables: list[Table]) -> Table:
     def stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
         return pd.concat([frame.reset_index(drop=True) for frame in frames]).set_axis(index)
 
+    values = stacked([table.values for table in tables])
     labels = [
         np.full(len(table.values), label, object)
         if table.runs is None or table.runs.nunique() == 1
@@ -231,7 +228,7 @@ def _as_runs(names: list[str], tables: list[Table]) -> Table:
     run_name = free_name(_FILE, merged.file_order)
     return replace(
         merged,
-        values=values.set_axis(index),
+        values=values,
         censored=stacked([table.censored for table in tables]).fillna(0).astype(np.int8),
         inputs=stacked([table.inputs for table in tables]),
         others=stacked(

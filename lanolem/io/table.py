@@ -11,13 +11,7 @@ from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.cells.codes import warn_of_codes
 from lanolem.io.cells.numbers import NumberReader, empty_rows
-from lanolem.io.columns import (
-    COUNTER,
-    SECOND_TIME,
-    Roles,
-    find_roles,
-    why_left_out,
-)
+from lanolem.io.columns import COUNTER, SECOND_TIME, Roles, find_roles, why_left_out
 from lanolem.io.grid import Cells, Grid, codes_of, count_within, is_text
 from lanolem.io.names import time_unit
 from lanolem.io.options import ReadOptions, free_name, split_unit
@@ -87,7 +81,7 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
     roles = find_roles(grid, options)
     rows = _times_and_runs(grid, roles, options)
     reader, timeline, labels = rows.reader, rows.timeline, rows.labels
-    order, index = _ordered(grid, rows, roles, options)
+    order, index = _ordered(rows, roles, options)
     time_columns = timeline.columns if timeline else []
     values = {c: _read_asked(grid, reader, c) for c in roles.values if c not in time_columns}
     left_out = _left_out(grid, rows, roles, options)
@@ -148,9 +142,9 @@ def _times_and_runs(grid: Grid, roles: Roles, options: ReadOptions) -> _Rows:
         grid.keep_rows(~empty)
     reader = NumberReader(grid, options)
     labels = read_runs(grid, roles.run) if roles.run else None
-    runs = np.zeros(len(grid.lines), np.int64) if labels is None else codes_of(labels)
+    runs = _numbered(grid, labels)
     free = [c for c in range(len(grid.columns)) if c not in [*roles.taken(), *grid.aside]]
-    finder = TimeFinder(grid, reader, free, roles.values, runs, options)
+    finder = TimeFinder(reader, free, roles.values, runs)
     try:
         timeline = finder.given(roles.time) if roles.time else finder.find()
     except InputError:
@@ -159,12 +153,7 @@ def _times_and_runs(grid: Grid, roles: Roles, options: ReadOptions) -> _Rows:
         # With --dt the user has set the time column aside, faults and all.
         faulty = list(filter(finder.reads_as_time, free))
         timeline = Timeline(pd.RangeIndex(len(runs)), faulty) if faulty else None
-    if (
-        (timeline is None or not timeline.columns)
-        and labels is None
-        and empty.any()
-        and not grid.blocks
-    ):
+    if not (timeline and timeline.columns) and labels is None and empty.any() and not grid.blocks:
         grid.columns, grid.lines = whole_columns, whole_lines
         reader = NumberReader(grid, options)
         grid.notes.append(
@@ -172,19 +161,21 @@ def _times_and_runs(grid: Grid, roles: Roles, options: ReadOptions) -> _Rows:
             f"{counted(int(empty.sum()), 'row')}, from {grid.line_word} {grid.lines[empty][0]}."
         )
         if timeline is not None:
-            everything = np.zeros(len(grid.lines), np.int64)
-            timeline = TimeFinder(grid, reader, free, roles.values, everything, options).find()
+            timeline = TimeFinder(reader, free, roles.values, _numbered(grid, None)).find()
     if labels is None and (grid.blocks or options.runs_by_place):
         labels = runs_by_place(grid, timeline, options)
         if labels is not None and len(labels) < len(grid.lines):
             grid.keep_rows(np.arange(len(labels)))
             grid.blocks = []
             return _times_and_runs(grid, roles, options)
-    runs = np.zeros(len(grid.lines), np.int64) if labels is None else codes_of(labels)
-    return _Rows(reader, timeline, labels, runs)
+    return _Rows(reader, timeline, labels, _numbered(grid, labels))
 
 
-def _ordered(grid: Grid, rows: _Rows, roles: Roles, options: ReadOptions) -> tuple[Ints, pd.Index]:
+def _numbered(grid: Grid, labels: np.ndarray | None) -> Ints:
+    return np.zeros(len(grid.lines), np.int64) if labels is None else codes_of(labels)
+
+
+def _ordered(rows: _Rows, roles: Roles, options: ReadOptions) -> tuple[Ints, pd.Index]:
     """The rows in order, and their times."""
     reader, timeline, runs = rows.reader, rows.timeline, rows.runs
     order = np.argsort(runs, kind="stable")
@@ -192,7 +183,7 @@ def _ordered(grid: Grid, rows: _Rows, roles: Roles, options: ReadOptions) -> tup
         counts = count_within(runs[order])
         return order, timeline.index[order if roles.run else counts]
     if timeline is not None and (options.dt is None or (np.diff(timeline.numbers()) < 0).all()):
-        order = order_rows(grid, reader, timeline, runs, roles.run, options)
+        order = order_rows(reader, timeline, runs, roles.run)
         if options.dt is None:
             return order, timeline.index[order]
     counts = count_within(runs[order])
@@ -215,7 +206,7 @@ def _left_out(grid: Grid, rows: _Rows, roles: Roles, options: ReadOptions) -> di
                 grid, timeline.numbers(), runs, [*roles.taken(), *time_columns]
             )
             reasons |= dict.fromkeys(labels, "labels of replicates")
-        found = {c: why_left_out(grid, reader, c, timeline, runs) for c in rest if c not in reasons}
+        found = {c: why_left_out(reader, c, timeline, runs) for c in rest if c not in reasons}
         reasons |= {column: why for column, why in found.items() if why}
         if all(found.values()) and not roles.inputs:
             # With nothing else to model, what counts or follows the time was measured after all.

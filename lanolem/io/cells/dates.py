@@ -47,7 +47,7 @@ _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
 _WEEK = re.compile(r"(\d{4})-?w(\d\d?)")
 _ANY_ORDER = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WORDS = re.compile(r"(\d+)(?:st|nd|rd|th|er)?|\bde\b|([^\W\d_]+)")
-_NANOSECONDS = 10**9
+SECOND = 10**9  # nanoseconds
 
 
 def full_year(digits: str) -> int:
@@ -115,7 +115,7 @@ def _parse_clock(text: str, stopwatch: bool = False) -> tuple[int, int | None] |
         offset = int(match["offset"][0] + "1") * (3600 * int(hours) + 60 * int(minutes))
     elif match["zone"] in _ZONES:
         offset = 3600 * _ZONES[match["zone"]]
-    return (3600 * hour + 60 * minute + second) * _NANOSECONDS + fraction, offset
+    return (3600 * hour + 60 * minute + second) * SECOND + fraction, offset
 
 
 def _normal(text: str) -> str:

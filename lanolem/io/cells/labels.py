@@ -3,10 +3,9 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from lanolem.common.arrays import Floats
-from lanolem.io.grid import Grid
+from lanolem.io.grid import Grid, distinct_cells
 from lanolem.io.names import SECONDS_IN, span_of
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
@@ -14,12 +13,16 @@ _LABELLED = re.compile(rf"([^\W\d_]*)[\s_=.:]*([-+]?{_NUMBER})\s*([^\W\d_]*)\.?"
 _AMOUNT = re.compile(rf"({_NUMBER})\s*([^\W\d_]+)\s*")
 
 
+def _span(word: str) -> str:
+    return "minute" if word == "m" else span_of(word)
+
+
 def split_label(cell: str) -> tuple[float, str] | None:
     """The number in a cell, and the word beside it in lower case. A unit after it counts most."""
     if (match := _LABELLED.fullmatch(cell)) and (match[1] or match[3]):
         return float(match[2].replace(",", ".")), (match[3] or match[1]).lower()
     amounts = _AMOUNT.findall(cell)
-    spans = ["minute" if word == "m" else span_of(word) for _, word in amounts]
+    spans = [_span(word) for _, word in amounts]
     if len(amounts) < 2 or not all(spans) or _AMOUNT.sub("", cell):
         return None
     numbers = [float(number.replace(",", ".")) for number, _ in amounts]
@@ -28,10 +31,10 @@ def split_label(cell: str) -> tuple[float, str] | None:
 
 def read_labels(grid: Grid, column: int) -> tuple[Floats, str]:
     """A column's times and their unit, which is the smallest of several and empty if unknown."""
-    codes, cells = pd.factorize(grid.columns[column].astype(object))
+    codes, cells = distinct_cells(grid.columns[column])
     labels = [(0.0, "") if cell == "0" else split_label(cell) for cell in cells]
     words = [label[1] for label in labels if label and label[1]]
-    spans = {word: "minute" if word == "m" else span_of(word) for word in words}
+    spans = {word: _span(word) for word in words}
     usual = max(spans, key=words[:100].count)
     for code, label in enumerate(labels):
         if label is None or not (label[1] in (usual, "") or (spans[label[1]] and spans[usual])):

@@ -11,7 +11,7 @@ import numpy as np
 from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.common.wording import counted
 from lanolem.errors import InputError
-from lanolem.io.grid import TEXT, Cells, Grid, is_text
+from lanolem.io.grid import Cells, Grid, is_text
 from lanolem.io.options import ReadOptions
 
 _MISSING = frozenset(
@@ -70,11 +70,17 @@ def parse_number(cell: str, mark: str) -> float | None:
     return factor * float(digits.replace(",", "."))
 
 
+def any_number(cell: str) -> float | None:
+    """A cell's value with a decimal point, or else a comma; None if it has none."""
+    values = (parse_number(cell, mark) for mark in ".,")
+    return next((value for value in values if value is not None and not np.isnan(value)), None)
+
+
 @lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     """Whether the cell is a number in any locale, with or without a currency or percent sign."""
     bare = re.sub(rf"\s*[{_SYMBOLS}]\s*", "", cell, count=1)
-    return not is_missing(bare) and any(parse_number(bare, mark) is not None for mark in ".,")
+    return any_number(bare) is not None
 
 
 def spread_sample(cells: Cells) -> list[str]:
@@ -92,11 +98,7 @@ def empty_rows(grid: Grid) -> Bools:
         rows = np.flatnonzero(empty)
         if is_text(cells):
             rest = cells[rows] if len(rows) < len(cells) else cells
-            distinct = {
-                cell
-                for cell in set(rest[np.strings.str_len(rest) < 5].tolist())
-                if is_missing(cell)
-            }
+            distinct = set(filter(is_missing, set(rest[np.strings.str_len(rest) < 5].tolist())))
             empty[rows] = np.logical_or.reduce([rest == cell for cell in distinct | {""}])
         else:
             empty[rows] = np.isnan(cells[rows])
@@ -111,8 +113,7 @@ class NumberReader:
     """Reads the columns of one grid, which settle each other's decimal mark."""
 
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
-        self._grid = grid
-        self._decimal = options.decimal
+        self.grid, self.options = grid, options
         self._na = [token.strip().lower() for token in _as_list(options.na)]
         self._flags = [flag.strip() for flag in _as_list(options.flag) if flag.strip()]
         self._marks: dict[int, str | None] = {}
@@ -123,7 +124,7 @@ class NumberReader:
 
     def holds_numbers(self, column: int) -> bool:
         """Whether the column is numbers, give or take some stray words."""
-        if column not in self._numeric and is_text(self._grid.columns[column]):
+        if column not in self._numeric and is_text(self.grid.columns[column]):
             sample = spread_sample(self._cells(column))
             # One word, such as "error", may also fill most of the rows.
             self._numeric[column] = any(
@@ -134,17 +135,14 @@ class NumberReader:
     def read(self, column: int) -> Floats:
         """A column of measurements, in which the numbers that --na names are missing too."""
         values = self.numbers(column)
-        codes = [parse_number(token, ".") for token in self._na if not _BOUND.match(token)]
-        codes += [
-            parse_number(token, ",") for token in self._na if parse_number(token, ".") is None
-        ]
+        codes = [any_number(token) for token in self._na if not _BOUND.match(token)]
         absent = np.isin(values, [code for code in codes if code is not None])
         return np.where(absent, np.nan, values)
 
     def numbers(self, column: int) -> Floats:
         """A column's numbers, of which none is a code: a time of 0 stays, whatever --na says."""
         if column not in self._values:
-            grid, cells = self._grid, self._grid.columns[column]
+            grid, cells = self.grid, self.grid.columns[column]
             values = self._read_text(column) if is_text(cells) else cells.astype(np.float64)
             for row in np.flatnonzero(np.isinf(values)).tolist():
                 if str(cells[row]).lower() not in self._na:
@@ -162,7 +160,7 @@ class NumberReader:
             return None
 
     def _cells(self, column: int) -> Cells:
-        cells = self._grid.columns[column]
+        cells = self.grid.columns[column]
         for token in self._na:
             if not _is_bare_number(token):
                 lower = np.strings.lower(cells)
@@ -178,9 +176,9 @@ class NumberReader:
         return cells
 
     def _read_text(self, column: int) -> Floats:
-        grid = self._grid
+        grid = self.grid
         cells = _without_symbol(self._cells(column))
-        mark = self._decimal or self._own_mark(column) or self._shared_mark(column, cells)
+        mark = self.options.decimal or self._own_mark(column) or self._shared_mark(column, cells)
         values = np.empty(len(cells))
         sides = np.zeros(len(cells), np.int64)
         for start in range(0, len(cells), _BLOCK_CELLS):
@@ -209,10 +207,8 @@ class NumberReader:
         """The decimal mark that most of the column's telling cells use, as 0.5 does."""
         if column not in self._marks:
             votes = []
-            cells = (
-                self._cells(column) if is_text(self._grid.columns[column]) else np.array([], TEXT)
-            )
-            for _, cell in _marked(_without_symbol(cells)):
+            has_text = is_text(self.grid.columns[column])
+            for _, cell in _marked(_without_symbol(self._cells(column))) if has_text else ():
                 fits = [mark for mark in ".," if parse_number(cell, mark) is not None]
                 if len(fits) == 1:
                     votes += fits
@@ -223,7 +219,7 @@ class NumberReader:
 
     def _shared_mark(self, column: int, cells: Cells) -> str:
         """The mark for a column in which every number with a mark reads two ways, as 1,234 does."""
-        grid = self._grid
+        grid = self.grid
         doubtful = (
             (row, cell)
             for row, cell in _marked(cells)

@@ -106,9 +106,7 @@ def read_parquet(stream: IO[bytes], options: ReadOptions) -> Grid:
 
 def _series_cells(cells: pd.Series) -> Cells:
     if cells.dtype.kind in "fiub":
-        return cells.to_numpy(
-            np.float64 if cells.hasnans else None, na_value=np.nan if cells.hasnans else 0
-        )
+        return cells.astype(np.float64).to_numpy() if cells.hasnans else cells.to_numpy()
     spelled = cells.map(clock_text, na_action="ignore") if cells.dtype.kind == "m" else cells
     return spelled.astype(str).where(cells.notna(), "").to_numpy(object).astype(TEXT)
 

@@ -65,10 +65,8 @@ def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return [quoted or bare for quoted, bare in _WORD.findall(line)]
     try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        ]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        return [cell.strip() for cell in cells]
     except csv.Error:
         return [line]
 
@@ -87,12 +85,8 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     sample = (numeric if len(numeric) > 2 else later)[-_SAMPLE_LINES:]
     if not sample:
         return ","
-    check_size(
-        0,
-        max(
-            len(sample[-1].strip(mark + " ").split(mark.strip(" ") or None)) for mark in _SEPARATORS
-        ),
-    )
+    splits = (sample[-1].strip(mark + " ").split(mark.strip(" ") or None) for mark in _SEPARATORS)
+    check_size(0, max(map(len, splits)))
     scores, headed = {}, []
     for separator in _SEPARATORS:
         rows = [_cells(line, separator) for line in sample]

@@ -10,7 +10,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -86,21 +86,19 @@ def source_name(source: Source) -> str:
 def open_grids(source: Source, options: ReadOptions) -> dict[str, Grid]:
     """A source's table, under an empty name; or an archive's several tables, under theirs."""
     try:
-        if not isinstance(source, str | os.PathLike) or os.fspath(source) == "-":
-            stream = (
-                getattr(sys.stdin, "buffer", sys.stdin)
-                if isinstance(source, str | os.PathLike)
-                else source
-            )
+        with ExitStack() as stack:
+            stream: Any = source
+            if not isinstance(source, str | os.PathLike):
+                whole = False  # it may stand in the middle of its file
+            elif whole := os.fspath(source) != "-":
+                stream = stack.enter_context(Path(source).expanduser().open("rb"))
+            else:
+                stream = getattr(sys.stdin, "buffer", sys.stdin)
             if isinstance(stream.read(0), str):
                 options = replace(options, encoding="utf-8")
-            with _copied(stream) as copy:
-                return _read(copy, options, 0)
-        with Path(source).expanduser().open("rb") as file:
-            if file.seekable():
-                return _read(file, options, 0)
-            with _copied(file) as copy:
-                return _read(copy, options, 0)
+            if not (whole and stream.seekable()):
+                stream = stack.enter_context(_copied(stream))
+            return _read(stream, options, 0)
     except UnicodeError as error:
         raise InputError(f"it cannot be read as text ({error}). Open it in binary mode.") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:

@@ -7,7 +7,7 @@ import numpy as np
 from lanolem.common.wording import joined
 from lanolem.io.cells.dates import is_clock, is_date
 from lanolem.io.cells.labels import split_label
-from lanolem.io.cells.numbers import is_missing, parse_number
+from lanolem.io.cells.numbers import any_number, is_missing
 from lanolem.io.grid import TEXT, Grid, check_size
 from lanolem.io.layout.header import clean_name
 from lanolem.io.layout.rows import Row, Rows, is_summary, is_value, trimmed
@@ -25,11 +25,6 @@ def _is_moment(cell: str) -> bool:
     label = split_label(cell)
     spelled = label is not None and (len(label[1]) > 1 or cell[0].isdigit()) and span_of(label[1])
     return is_date(cell) or is_clock(cell) or bool(spelled)
-
-
-def _number(cell: str) -> float | None:
-    values = (parse_number(cell, mark) for mark in ".,")
-    return next((value for value in values if value is not None and not np.isnan(value)), None)
 
 
 def _are_years(numbers: list[float]) -> bool:
@@ -78,14 +73,14 @@ def _are_times(
     cells: list[str], start: int, below: list[list[str]], named: bool, options: ReadOptions
 ) -> bool:
     """Whether numbers that start at this column are times, and not data or the names of sensors."""
-    labels = [(_number(cell), "") if is_value(cell) else split_label(cell) for cell in cells]
+    labels = [(any_number(cell), "") if is_value(cell) else split_label(cell) for cell in cells]
     numbers = [label[0] for label in labels if label and label[0] is not None]
     word, *other_words = {label[1] for label in labels if label}
     steps = np.diff(numbers)
     rising = steps.any() and (steps >= 0 if named else steps > 0).all()
     if len(numbers) < len(cells) or other_words or not rising:
         return False
-    down = [numbers[0], *(_number("".join(row[start : start + 1])) or 0.0 for row in below)]
+    down = [numbers[0], *(any_number("".join(row[start : start + 1])) or 0.0 for row in below)]
     if not named and len(down) >= _FEWEST_TIMES and (np.diff(down) > 0).all():
         return False
     if start > 0 and all(any(row[:start]) and not is_value(row[0]) for row in below):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lanolem.io.cells.numbers import is_number, parse_number
+from lanolem.io.cells.numbers import any_number, is_number
 from lanolem.io.grid import Grid
 from lanolem.io.layout.rows import HEAD_ROWS, is_value
 from lanolem.io.names import is_unit, span_of
@@ -88,7 +88,7 @@ def find_step(settings: dict[str, str]) -> Step | None:
                 seconds = float(np.dot([int(part) for part in clock.groups()], [3600, 60, 1]))
                 found.append((seconds, "second", name))
             continue
-        value = parse_number(amount[1], ".") or parse_number(amount[1], ",") or 0.0
+        value = any_number(amount[1]) or 0.0
         unit = amount[2] or unit
         rate = _PER_SECOND.fullmatch(unit)
         if _START.fullmatch(stem):

@@ -11,8 +11,7 @@ from lanolem.io.cells.numbers import NumberReader, is_missing
 from lanolem.io.grid import TEXT, Grid
 from lanolem.io.options import fold
 from lanolem.io.times.kinds import kind_of
-from lanolem.io.times.parts import YEARS
-from lanolem.io.times.timeline import are_whole
+from lanolem.io.times.timeline import are_whole, are_years
 
 _MONTHS = list(range(1, 13))
 
@@ -76,9 +75,7 @@ def _is_period(grid: Grid, reader: NumberReader, column: int) -> bool:
         return True
     starts_as_year = re.fullmatch(r"\d{4}(?:\.0*)?", str(grid.columns[column][0]))
     years = reader.plain(column) if starts_as_year else None
-    return (
-        years is not None and are_whole(years) and YEARS[0] < years.min() <= years.max() < YEARS[1]
-    )
+    return years is not None and are_whole(years) and are_years(years)
 
 
 def _runs_on(reader: NumberReader, columns: range) -> bool:

@@ -163,7 +163,7 @@ def _as_variables(grid: Grid, groups: list[list[int]], options: ReadOptions) -> 
     lines = np.concatenate([grid.lines[own] for own in rows])
     pooled = replace(grid, names=[grid.names[groups[0][0]]], columns=[cells], lines=lines)
     owners = np.repeat(np.arange(len(groups)), list(map(len, rows)))
-    finder = TimeFinder(pooled, NumberReader(pooled, options), [0], [], owners, options)
+    finder = TimeFinder(NumberReader(pooled, options), [0], [], owners)
     times = finder.given([0]).numbers()
     _, firsts, places = np.unique(times, return_index=True, return_inverse=True)
     columns, start = [cells[firsts]], 0

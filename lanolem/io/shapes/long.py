@@ -8,7 +8,6 @@ import pandas as pd
 
 from lanolem.common.arrays import Ints
 from lanolem.common.wording import listed
-from lanolem.errors import InputError
 from lanolem.io.cells.numbers import NumberReader
 from lanolem.io.grid import (
     Cells,
@@ -39,12 +38,13 @@ _ANY_VARIABLE = re.compile(
 _RARE = 3  # times less frequent than the usual spelling
 
 
-def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None:
+def widen(grid: Grid, options: ReadOptions) -> Grid | None:
     """A column for each variable of a long table; None if the table is not plainly one."""
     names = grid.names
     hinted = any(_is(_ANY_VALUE, n) or _is(_ANY_VARIABLE, n) or _is_unit_name(n) for n in names)
     if options.variable is None and not (hinted or any(map(_starts_with_unit, grid.columns))):
         return None
+    reader = NumberReader(grid, replace(options, dt=None))  # the times match the rows in any case
     runs = [] if options.runs_by_place else find_names(options.run, names, "--run")
     if options.variable is not None:
         variable = find_name(options.variable, names, "--variable")
@@ -55,7 +55,7 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
     kinds, labels = _variables(grid, variable)
     series = codes_of(kinds, *(grid.columns[c] for c in runs))
     free = [c for c in range(len(names)) if c not in [variable, *runs, *grid.aside]]
-    finder = TimeFinder(grid, reader, free, [], series, replace(options, dt=None))
+    finder = TimeFinder(reader, free, [], series)
     given = find_names(options.time, names, "--time")
     timeline = finder.given(given) if given else finder.find()
     timed = timeline.columns if timeline else []
@@ -74,7 +74,7 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
             np.int64,
         )
     if timeline and timed:
-        order_rows(grid, reader, timeline, codes_of(groups, kinds), runs, options)
+        order_rows(reader, timeline, codes_of(groups, kinds), runs)
     rows = _rows(groups, times, count_within(codes_of(groups, times, kinds)))
 
     rest = [column for column in free if column not in timed + runs]
@@ -103,9 +103,9 @@ def widen(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None
 
 def _variables(grid: Grid, column: int) -> tuple[Ints, list[str]]:
     """Each row's variable, and their names. A rare spelling, such as "PH" among "pH", is a slip."""
-    if (blank := is_blank(grid.columns[column])).any():
-        place = grid.place(int(np.argmax(blank)), column)
-        raise InputError(f"{place}: the row names no variable. Fill the column in.")
+    grid.refuse_blank(
+        column, is_blank(grid.columns[column]), "names no variable. Fill the column in."
+    )
     codes, cells = pd.factorize(grid.columns[column].astype(object))
     names, counts = [clean_name(str(cell)) for cell in cells], np.bincount(codes)
     usual: dict[str, int] = {}

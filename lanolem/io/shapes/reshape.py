@@ -30,7 +30,7 @@ def reshape(grid: Grid, options: ReadOptions) -> Grid:
     written = replace(grid)
     if (empty := empty_rows(grid)).any():
         written.keep_rows(~empty)
-    if not empty.all() and (wide := widen(written, NumberReader(written, options), options)):
+    if not empty.all() and (wide := widen(written, options)):
         settle_names(wide)
         return wide
     return grid

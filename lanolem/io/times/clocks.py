@@ -5,13 +5,12 @@ import re
 import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
-from lanolem.io.cells.dates import read_clock
+from lanolem.io.cells.dates import SECOND, read_clock
 from lanolem.io.grid import Cells, Grid, is_text
 from lanolem.io.names import time_unit
 from lanolem.io.times.runs import find_run_columns
-from lanolem.io.times.timeline import are_even, are_whole
+from lanolem.io.times.timeline import are_even, are_whole, mostly_fall
 
-SECOND = 10**9
 HOUR = 3_600 * SECOND
 FORMATS = {"%H:%M": False, "%M:%S": True}
 """The values of --date-format that settle a cell such as 00:10, and whether it is a stopwatch's."""
@@ -98,7 +97,7 @@ def unwind(grid: Grid, column: int, elapsed: Ints, runs: Ints) -> Ints:
     dials = {24 * HOUR: "midnight", 12 * HOUR: "12 o'clock", HOUR: "the full hour"}
     for rows in np.split(order, np.flatnonzero(np.diff(runs[order])) + 1):
         steps = np.diff(elapsed[rows])
-        rows = rows[::-1] if np.sum(steps < 0) > np.sum(steps > 0) else rows
+        rows = rows[::-1] if mostly_fall(steps) else rows
         times = elapsed[rows]
         periods = [24 * HOUR] if times.max() <= 24 * HOUR else []
         periods += [12 * HOUR] if times.min() >= HOUR and times.max() < 13 * HOUR else []

@@ -12,10 +12,10 @@ from lanolem.errors import InputError
 from lanolem.io.cells.dates import in_zone, read_clock
 from lanolem.io.cells.labels import read_labels, split_label
 from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import Grid, count_within, is_text, is_unnamed_first
+from lanolem.io.grid import count_within, is_numbering, is_text
 from lanolem.io.layout.settings import find_step
-from lanolem.io.names import hints_at_time, is_counter_name, is_time_name, span_of, time_unit
-from lanolem.io.options import ReadOptions, fold, free_name, split_unit
+from lanolem.io.names import hints_at_time, is_time_name, span_of, time_unit
+from lanolem.io.options import fold, free_name, split_unit
 from lanolem.io.times.kinds import Kind, kind_of
 from lanolem.io.times.parts import Odometer, subdivide
 from lanolem.io.times.reading import clock_beside, read_timeline
@@ -23,6 +23,7 @@ from lanolem.io.times.timeline import (
     Timeline,
     are_even,
     is_monotonic,
+    mostly_fall,
     mostly_one_way,
     steps_within,
     tidy_times,
@@ -35,14 +36,9 @@ class TimeFinder:
     """Looks for the time among the columns `free`. Those `wanted` as values are it only by name."""
 
     def __init__(
-        self,
-        grid: Grid,
-        reader: NumberReader,
-        free: list[int],
-        wanted: list[int],
-        runs: Ints,
-        options: ReadOptions,
+        self, reader: NumberReader, free: list[int], wanted: list[int], runs: Ints
     ) -> None:
+        grid, options = reader.grid, reader.options
         self._grid, self._reader, self._runs, self._options = grid, reader, runs, options
         self._free = free + [c for c in wanted if options.dt is None and self.reads_as_time(c)]
         self._wanted = wanted
@@ -55,7 +51,7 @@ class TimeFinder:
     def given(self, columns: list[int]) -> Timeline:
         """The time in the columns that --time names."""
         pool = columns if len(columns) > 1 else sorted({*columns, *self._free})
-        odometer = Odometer(self._grid, self._reader, pool, self._runs, given=len(columns) > 1)
+        odometer = Odometer(self._reader, pool, self._runs, given=len(columns) > 1)
         numeric = kind_of(self._grid, columns[0]) in ("other", "labels")
         spread = odometer.from_numbers() if numeric else None
         if spread and columns[0] in spread.columns:
@@ -63,7 +59,7 @@ class TimeFinder:
         else:
             spread = self._read(columns[0], odometer)
         for column in (c for c in columns if c not in spread.columns):
-            if (finer := subdivide(self._grid, self._reader, spread, column)) is None:
+            if (finer := subdivide(self._reader, spread, column)) is None:
                 raise InputError(
                     f"--time: {listed([self._grid.names[c] for c in columns])} do not make one "
                     "time. Name the parts from the largest down, such as year,month or date,hour."
@@ -72,7 +68,7 @@ class TimeFinder:
         return spread
 
     def find(self) -> Timeline | None:
-        grid, odometer = self._grid, Odometer(self._grid, self._reader, self._free, self._runs)
+        grid, odometer = self._grid, Odometer(self._reader, self._free, self._runs)
         kinds = {column: kind_of(grid, column) for column in self._free}
         named = [column for column in self._varying if is_time_name(grid.names[column])]
         exact = next((c for c in named if is_monotonic(self._steps(c))), None)
@@ -116,7 +112,7 @@ class TimeFinder:
             )
 
     def _read(self, column: int, odometer: Odometer) -> Timeline:
-        return read_timeline(self._grid, self._reader, column, odometer, self._runs, self._options)
+        return read_timeline(self._reader, column, odometer, self._runs)
 
     def _beats(self, spread: Timeline, rival: int | None, kinds: dict[int, Kind]) -> bool:
         """Whether a time in several columns is better than the one column that is a time too."""
@@ -164,7 +160,7 @@ class TimeFinder:
             elif hinted and (column == first or counted):
                 steps = self._steps(column)
                 if column == first:  # it is the time even with faults, which are then reported
-                    found = mostly_one_way(steps) and bool(np.sum(steps < 0) < np.sum(steps > 0))
+                    found = mostly_one_way(steps) and mostly_fall(-steps)
                     found = found or is_monotonic(steps)
                 else:
                     found = bool((steps > 0).all())
@@ -222,7 +218,7 @@ class TimeFinder:
         steps = self._steps(first)
         whole = steps.size and not np.isnan(steps).any()
         if whole and are_even(steps):
-            numbering = is_unnamed_first(grid, first) or is_counter_name(grid.names[first])
+            numbering = is_numbering(grid, first)
             if numbering and self._counts(first) and first + 1 in self._varying[:-1]:
                 if are_even(self._steps(first + 1)):
                     return first + 1

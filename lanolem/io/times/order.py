@@ -7,11 +7,10 @@ from lanolem.common.arrays import Floats, Ints
 from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import Grid, codes_of
-from lanolem.io.options import AUTO, ReadOptions
-from lanolem.io.times.parts import YEARS
+from lanolem.io.grid import codes_of
+from lanolem.io.options import AUTO
 from lanolem.io.times.runs import find_run_columns, restarts
-from lanolem.io.times.timeline import Timeline, are_alike
+from lanolem.io.times.timeline import Timeline, are_alike, are_years, mostly_fall
 
 _PARTS_OF_A_YEAR = (2, 4, 12)
 _MOST_PROBED = 8  # columns whose values are looked at, to tell one cause from another
@@ -19,26 +18,19 @@ _MOST_PROBED = 8  # columns whose values are looked at, to tell one cause from a
 _ROUGHER = 1.5
 
 
-def order_rows(
-    grid: Grid,
-    reader: NumberReader,
-    timeline: Timeline,
-    runs: Ints,
-    taken: list[int],
-    options: ReadOptions,
-) -> Ints:
+def order_rows(reader: NumberReader, timeline: Timeline, runs: Ints, taken: list[int]) -> Ints:
     """The rows run by run, each oldest first. `taken` are the columns that name the runs."""
-    times = timeline.numbers()
+    grid, options, times = reader.grid, reader.options, timeline.numbers()
     by_time = np.lexsort((times, runs))
     order = by_time if options.sort or options.replicates else np.argsort(runs, kind="stable")
     same_run = np.diff(runs[order]) == 0
     steps = np.diff(times[order])
-    newest_first = np.sum(steps[same_run] < 0) > np.sum(steps[same_run] > 0)
+    newest_first = mostly_fall(steps[same_run])
     back = np.flatnonzero(same_run & (steps > 0 if newest_first else steps < 0))
     again = np.flatnonzero(same_run & (steps == 0))
     if back.size or (again.size and not options.replicates):
-        fault = _Fault(grid, reader, timeline, runs, taken, order)
-        error = fault.turns_back(int(back[0])) if back.size else fault.repeats(again)
+        fault = _Fault(reader, timeline, runs, taken, order)
+        error = fault.turns_back(int(back[0])) if back.size else fault.repeats(int(again[0]))
         if error:
             raise error
     if again.size:
@@ -55,30 +47,19 @@ class _Fault:
     """Times that repeat or turn back. A position counts the steps between the rows `order`."""
 
     def __init__(
-        self,
-        grid: Grid,
-        reader: NumberReader,
-        timeline: Timeline,
-        runs: Ints,
-        taken: list[int],
-        order: Ints,
+        self, reader: NumberReader, timeline: Timeline, runs: Ints, taken: list[int], order: Ints
     ) -> None:
-        self._grid, self._reader, self._timeline = grid, reader, timeline
+        self._grid = grid = reader.grid
+        self._reader, self._timeline = reader, timeline
         self._runs, self._taken, self._order = runs, taken, order
-        self._times = timeline.amounts()
+        self._times, self._moments = timeline.amounts(), codes_of(runs, timeline.numbers())
         used = [*timeline.columns, *taken, *grid.aside]
         self._labels = find_run_columns(grid, timeline.numbers(), runs, used)
-        self._others = [c for c in range(len(grid.columns)) if c not in used + self._labels]
-        columns = (reader.plain(column) for column in self._others[:_MOST_PROBED])
+        others = [c for c in range(len(grid.columns)) if c not in used + self._labels]
+        columns = (v for v in map(reader.plain, others[:_MOST_PROBED]) if v is not None)
         # A count of the rows, or a constant, says nothing of how the system moved.
-        self._values = [
-            v
-            for v in columns
-            if v is not None
-            and not np.isnan(v).all()
-            and np.nanstd(v) > 0
-            and not (np.diff(v) == 1).all()
-        ]
+        moving = (v for v in columns if not np.isnan(v).all() and np.nanstd(v) > 0)
+        self._values = [v for v in moving if not (np.diff(v) == 1).all()]
 
     def turns_back(self, position: int) -> InputError:
         grid, earlier = self._grid, self._order[position]
@@ -98,17 +79,16 @@ class _Fault:
             remedy = "If the times are right, pass --sort to sort the rows"
         return self._error(position, problem, remedy or f"Correct it{self._by_step()}")
 
-    def repeats(self, positions: Ints) -> InputError | None:
+    def repeats(self, position: int) -> InputError | None:
         """The error for repeated times, or None if the rows are plainly repeated measurements."""
-        grid, position = self._grid, int(positions[0])
+        grid, groups = self._grid, self._moments
         before = f"{grid.line_word} {grid.lines[self._order[position]]}"
-        groups = codes_of(self._runs, self._timeline.numbers())
         usual = np.mean(np.bincount(groups) > 1) >= 0.5 and groups.max() > 1
         remedy = self._by_label() or ("" if usual else self._by_zone(position))
         if not remedy and not usual:
             twice = "If they were measured at once, pass --replicates"
             remedy = f"{twice}. If not, correct the time{self._by_step()}"
-        elif not remedy and self._moves_within(groups):
+        elif not remedy and self._moves_within():
             # The first and last times may have only a part of their rows.
             inner = np.flatnonzero(np.diff(groups[self._order]))
             step = (
@@ -120,7 +100,7 @@ class _Fault:
                 f"rows are evenly spaced, pass --dt {step:.6g}{unit}; if they were measured at "
                 "once, pass --replicates"
             )
-        elif not remedy and self._take_turns(groups):
+        elif not remedy and self._take_turns():
             remedy = (
                 "The first and the last row of each time follow different courses. If they are "
                 "runs or variables, add a column that names them; else pass --replicates"
@@ -142,12 +122,12 @@ class _Fault:
 
         runs = sorted(self._taken + labels)
         remedies = [f"the rows belong to separate runs, pass{option('--run', runs)}"]
-        name, moments = names[labels[-1]], codes_of(self._runs, self._timeline.numbers())
+        name, moments = names[labels[-1]], self._moments
         if len(labels) == 1 and (np.diff(moments[self._order]) >= 0).all():
             parts = f"{name!r} divides the time, pass"
             parts += option("--time", self._timeline.columns + labels)
-            yearly = index.dtype.kind == "i" and YEARS[0] < index.min() and index.max() < YEARS[1]
-            if self._moves_within(moments):
+            yearly = index.dtype.kind == "i" and are_years(index.to_numpy())
+            if self._moves_within():
                 return f"If {parts}"
             if yearly and np.bincount(moments).max() in _PARTS_OF_A_YEAR:
                 remedies.insert(0, parts)
@@ -163,7 +143,7 @@ class _Fault:
         if self._reader.holds_numbers(column) or len(self._values) != 1:
             return False
         others = (self._grid.columns[c] for c in self._labels if c != column)
-        moments = codes_of(self._runs, self._timeline.numbers(), *others)
+        moments = codes_of(self._moments, *others)
         labels = codes_of(self._grid.columns[column])
         if 4 * (moments.max() + 1) > 3 * len(moments):
             return False  # few times are shared
@@ -205,13 +185,11 @@ class _Fault:
         ratios = [_roughness(v[by_time]) / _roughness(v[self._order]) for v in self._values]
         return bool(np.median(ratios) < _ROUGHER)
 
-    def _moves_within(self, groups: Ints) -> bool:
+    def _moves_within(self) -> bool:
         """Whether the rows of one time carry on the change between the times around it."""
         verdicts = []
-        for values in self._values:
-            by_time = pd.Series(values[self._order]).groupby(groups[self._order], sort=False)
-            within = (by_time.last() - by_time.first()).to_numpy()[1:-1]
-            means = by_time.mean().to_numpy()
+        for within, means in map(self._by_moment, self._values):
+            within = within[1:-1]
             between = (means[2:] - means[:-2]) / 2
             known = ~np.isnan(within + between)
             within, between = within[known], between[known]
@@ -220,16 +198,19 @@ class _Fault:
             verdicts.append(bool(along > 0.3 * (between @ between) and along > 0.7 * size))
         return 2 * sum(verdicts) >= len(verdicts) > 0
 
-    def _take_turns(self, groups: Ints) -> bool:
+    def _take_turns(self) -> bool:
         """Whether the rows of one time differ as much as the times do, and not by chance."""
-        for values in self._values[:1]:
-            by_time = pd.Series(values[self._order]).groupby(groups[self._order], sort=False)
-            within = (by_time.last() - by_time.first()).dropna().to_numpy()
-            lasting = (
-                len(within) >= 2 * MIN_ROWS and within[1:] @ within[:-1] > 0.7 * within @ within
-            )
-            return bool(lasting and np.mean(within**2) > by_time.mean().var())
-        return False
+        if not self._values:
+            return False
+        within, means = self._by_moment(self._values[0])
+        within = within[~np.isnan(within)]
+        lasting = len(within) >= 2 * MIN_ROWS and within[1:] @ within[:-1] > 0.7 * within @ within
+        return bool(lasting and np.mean(within**2) > np.nanvar(means, ddof=1))
+
+    def _by_moment(self, values: Floats) -> tuple[Floats, Floats]:
+        """For each time, the change from its first row to its last, and their mean."""
+        rows = pd.Series(values[self._order]).groupby(self._moments[self._order], sort=False)
+        return np.array(rows.last() - rows.first(), float), np.array(rows.mean(), float)
 
 
 def _roughness(values: Floats) -> float:

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from lanolem.common.arrays import Floats, Ints
-from lanolem.io.cells.dates import as_index, full_year, month_number, read_clock
+from lanolem.io.cells.dates import SECOND, as_index, full_year, month_number, read_clock
 from lanolem.io.cells.labels import split_label
 from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import Grid, codes_of, is_text
+from lanolem.io.grid import codes_of, distinct_cells, is_text
 from lanolem.io.names import SECONDS_IN, names_span, span_of, time_unit, words_of
 from lanolem.io.options import fold
-from lanolem.io.times.clocks import SECOND, packed_clocks
+from lanolem.io.times.clocks import packed_clocks
 from lanolem.io.times.kinds import kind_of
-from lanolem.io.times.timeline import Timeline, are_whole, mostly_one_way, present
+from lanolem.io.times.timeline import Timeline, are_whole, are_years, mostly_one_way, present
 
 _CLOCK = ("hour", "minute", "second")
 _AFTER = {
@@ -32,7 +32,6 @@ _AFTER = {
 _RANGES = {"quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day": (1, 31)}
 _RANGES |= {"yearday": (1, 366), "hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 _QUALIFIERS = ("no", "nr", "number", "ending", "beginning", "utc", "iso")
-YEARS = (1700, 2200)
 _MONTH_SLACK = 0.12  # February is this much shorter than January
 
 
@@ -48,9 +47,9 @@ class Odometer:
     """Finds a time's wheels among the columns `pool`, which are `given` if the user named them."""
 
     def __init__(
-        self, grid: Grid, reader: NumberReader, pool: list[int], runs: Ints, given: bool = False
+        self, reader: NumberReader, pool: list[int], runs: Ints, given: bool = False
     ) -> None:
-        self._grid, self._reader, self._pool = grid, reader, pool
+        self._grid, self._reader, self._pool = reader.grid, reader, pool
         self._runs, self._given = runs, given
 
     def after_dates(self, column: int, dates: pd.DatetimeIndex) -> Timeline | None:
@@ -69,7 +68,7 @@ class Odometer:
             values = self._numbers(column, part)
             if values is None or not are_whole(values):
                 continue
-            if named is None and not YEARS[0] < values.min() <= values.max() < YEARS[1]:
+            if named is None and not are_years(values):
                 continue
             # Counts may be named y, m or h too, but do not turn one way.
             spelled = named is not None and len(self._grid.names[column]) > 1
@@ -105,12 +104,8 @@ class Odometer:
             candidates = (self._named_wheel(c, part, needed, calendar, wheels) for c in free)
             wheel = next(filter(None, candidates), None)
             beside = free[:1] if self._given else [c for c in free if c == wheels[-1].column + 1]
-            if (
-                wheel is None
-                and needed
-                and beside
-                and (self._given or first.part in ("year", "date"))
-            ):
+            may_guess = needed and (self._given or first.part in ("year", "date"))
+            if wheel is None and may_guess and beside:
                 wheel = self._guessed_wheel(beside[0], part)
             if wheel is None:
                 break
@@ -177,13 +172,11 @@ class Odometer:
             if names[column] == part and {"year", "month"} <= {*names} and part not in _CLOCK:
                 return present(self._grid, column, values)
             return None if np.isnan(values).any() else values
-        codes, cells = pd.factorize(self._grid.columns[column].astype(object))
+        codes, cells = distinct_cells(self._grid.columns[column])
         if len(cells) > _RANGES["yearday"][1]:
             return None
         labels = [split_label(cell) for cell in cells]
-        if all(
-            label and names_span(label[1], part.removeprefix("year") or part) for label in labels
-        ):
+        if all(label and names_span(label[1], part.replace("yearday", "day")) for label in labels):
             return np.array([label[0] for label in labels if label])[codes]
         months = [month_number(cell) for cell in cells]
         return np.array(months, float)[codes] if part == "month" and all(months) else None
@@ -213,9 +206,8 @@ class Odometer:
             leap = passed[(part["month"] == 2) & (part["day"] == 29)]
             part["year"] = passed + (2000 - leap[0] if leap.size else 2001)
         for name in ("day", *_CLOCK) if "year" not in part else _CLOCK:
-            elapsed = elapsed + np.round(part.get(name, 0) * SECONDS_IN[name] * SECOND).astype(
-                np.int64
-            )
+            seconds = part.get(name, 0) * SECONDS_IN[name]
+            elapsed = elapsed + np.round(seconds * SECOND).astype(np.int64)
         if "date" in part:
             return as_index(part["date"], elapsed)
         if "year" not in part:
@@ -230,9 +222,9 @@ class Odometer:
         return dates - pd.Timestamp(days.min().astype("M8[Y]")) if yearless else dates
 
 
-def subdivide(grid: Grid, reader: NumberReader, coarse: Timeline, column: int) -> Timeline | None:
+def subdivide(reader: NumberReader, coarse: Timeline, column: int) -> Timeline | None:
     """A time with a finer part: in the part's own unit, or else in even shares of a step."""
-    amounts, name = coarse.amounts(), grid.names[column]
+    grid, amounts, name = reader.grid, coarse.amounts(), reader.grid.names[column]
     timed = coarse.index.dtype.kind in "mM"
     whole = grid.names[coarse.columns[0]]
     unit = "second" if timed else coarse.unit or time_unit(whole) or span_of(whole)

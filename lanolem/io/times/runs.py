@@ -9,9 +9,9 @@ import pandas as pd
 from lanolem.common.arrays import Floats, Ints
 from lanolem.common.wording import joined
 from lanolem.errors import InputError
-from lanolem.io.grid import Grid, codes_of, is_blank
+from lanolem.io.grid import Grid, codes_of, distinct_cells, is_blank
 from lanolem.io.options import AUTO, ReadOptions
-from lanolem.io.times.timeline import Timeline, is_monotonic, steps_within
+from lanolem.io.times.timeline import Timeline, is_monotonic, mostly_fall, steps_within
 
 _MOST_LABEL_COLUMNS = 8  # that are tried, alone and in pairs
 _SAMPLE_ROWS = 2_000
@@ -30,10 +30,8 @@ def read_runs(grid: Grid, columns: list[int]) -> np.ndarray:
 def _labels(grid: Grid, column: int) -> np.ndarray:
     """Whole numbers as such, so that 1 and 1.0 are one run, else text."""
     cells = grid.columns[column]
-    if (blank := is_blank(cells)).any():
-        place = grid.place(int(np.argmax(blank)), column)
-        raise InputError(f"{place}: the row names no run. Fill the column in.")
-    codes, labels = pd.factorize(cells.astype(object))
+    grid.refuse_blank(column, is_blank(cells), "names no run. Fill the column in.")
+    codes, labels = distinct_cells(cells)
     numbers = pd.to_numeric(labels, errors="coerce")
     if (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53:
         return numbers.astype(np.int64)[codes]
@@ -43,7 +41,7 @@ def _labels(grid: Grid, column: int) -> np.ndarray:
 def restarts(times: Floats | Ints) -> Ints:
     """Each row's stretch, from 0: a new one starts wherever the time turns back."""
     steps = np.diff(times, prepend=times[0])
-    return np.cumsum(steps > 0 if np.sum(steps < 0) > np.sum(steps > 0) else steps < 0)
+    return np.cumsum(steps > 0 if mostly_fall(steps) else steps < 0)
 
 
 def runs_by_place(grid: Grid, timeline: Timeline | None, options: ReadOptions) -> np.ndarray | None:

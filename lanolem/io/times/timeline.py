@@ -8,9 +8,9 @@ import pandas as pd
 
 from lanolem.common.arrays import Floats, Ints
 from lanolem.data.limits import MIN_ROWS
-from lanolem.errors import InputError
 from lanolem.io.grid import Grid
 
+_YEARS = (1700, 2200)
 _TIME_DIGITS = 12  # a step is known to 13
 
 
@@ -51,11 +51,13 @@ def are_whole(values: Floats) -> bool:
     return bool((values == np.round(values)).all() and np.abs(values).max() < 2**53)
 
 
+def are_years(values: Floats | Ints) -> bool:
+    return bool(_YEARS[0] < values.min() and values.max() < _YEARS[1])
+
+
 def present(grid: Grid, column: int, values: Floats) -> Floats:
     """The values of a time column, none of which may be missing."""
-    if np.isnan(values).any():
-        place = grid.place(int(np.argmax(np.isnan(values))), column)
-        raise InputError(f"{place}: the row has no time. Give it one, or remove the row.")
+    grid.refuse_blank(column, np.isnan(values), "has no time. Give it one, or remove the row.")
     return values
 
 
@@ -67,6 +69,10 @@ def steps_within(values: Floats | Ints, runs: Ints) -> Floats:
 
 def is_monotonic(steps: Floats) -> bool:
     return bool((steps > 0).all() or (steps < 0).all())
+
+
+def mostly_fall(steps: Floats | Ints) -> bool:
+    return bool(np.sum(steps < 0) > np.sum(steps > 0))
 
 
 def mostly_one_way(steps: Floats) -> bool:
