@@ -13,11 +13,12 @@ from lanolem.io.grid import Grid, is_numbering, positional_names
 from lanolem.io.names import SECONDS_IN, hints_at_time, is_time_name
 from lanolem.io.options import ReadOptions, find_names, free_name
 from lanolem.io.times.kinds import kind_of
+from lanolem.io.times.reading import spells_dates
 from lanolem.io.times.timeline import Timeline, are_whole, mostly_one_way, steps_within
 
 _CONVERSIONS = np.array([a / b for a in SECONDS_IN.values() for b in SECONDS_IN.values()])
 _ROUNDING = 4e-3  # of its range, by which a copy of the time may differ from it
-COUNTER, SECOND_TIME = "row numbers", "another time column"
+COUNTER, SECOND_TIME, WORDS = "row numbers", "another time column", "text"
 
 
 def apply_names(grid: Grid, options: ReadOptions) -> None:
@@ -99,7 +100,7 @@ def why_left_out(
     if column in grid.aside:
         return grid.aside[column]
     if not reader.holds_numbers(column):
-        return "dates or times" if kind_of(grid, column) in ("dates", "clock") else "text"
+        return "dates or times" if kind_of(grid, column) in ("dates", "clock") else WORDS
     values, name = reader.read(column), grid.names[column]
     if np.isnan(values).all():
         return "empty"
@@ -109,7 +110,7 @@ def why_left_out(
     if timeline is not None:
         if is_numbering(grid, column) and (np.abs(steps) == 1).all():
             return COUNTER
-        if is_time_name(name) and mostly_one_way(steps):
+        if (is_time_name(name) or spells_dates(values)) and mostly_one_way(steps):
             return SECOND_TIME
     if len(values) < MIN_ROWS or np.isnan(values).any():
         return None

@@ -36,6 +36,7 @@ _TIME_NAME = re.compile(
     r"|(?:elapsed|date|unix|decimal|sim)[ _-]?(?:time|date|year)|time[ _-](?:stamp|step)"
 )
 _TIME_TOKEN = re.compile(rf"{_TIME_WORDS}|(?:time|zeit).*|.*(?:time|zeit)")
+_STEP_NAME = re.compile(r"(?:[dD]elta|d|Δ)[ _]?(?:t|[tT]ime)(?:_\w+)?")
 _COUNTER_NAME = re.compile(
     r"(?:index|idx|id|row|sample|record|no|nr|#|unnamed: 0)(?: ?(?:no|nr|#))?\.?"
 )
@@ -71,6 +72,11 @@ def is_time_name(name: str) -> bool:
     return stem != "T" and _TIME_NAME.fullmatch(fold(stem)) is not None
 
 
+def is_step_name(name: str) -> bool:
+    """Whether a column of this name holds the time between rows."""
+    return _STEP_NAME.fullmatch(split_unit(name)[0]) is not None
+
+
 def is_counter_name(name: str) -> bool:
     """Whether a column of this name numbers the rows, if it steps by one."""
     return _COUNTER_NAME.fullmatch(fold(name)) is not None
@@ -99,7 +105,7 @@ def hints_at_time(name: str, unit: str = "") -> bool:
     """Whether a column is a time if it only rises, by a word in its name or by its unit."""
     words = [word for word in words_of(name) if word != "T"]
     named = any(_TIME_TOKEN.fullmatch(fold(word)) and not span_of(word) for word in words)
-    return is_time_name(name) or named or bool(time_unit(name, unit))
+    return (is_time_name(name) or named or bool(time_unit(name, unit))) and not is_step_name(name)
 
 
 def are_numbered(labels: list[str]) -> bool:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from lanolem.common.arrays import Floats, Ints
 from lanolem.common.wording import counted
-from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.cells.codes import warn_of_codes
 from lanolem.io.cells.numbers import NumberReader, empty_rows
 from lanolem.io.columns import COUNTER, SECOND_TIME, Roles, find_roles, why_left_out
+from lanolem.io.doubts import doubt_even_steps, doubt_text
 from lanolem.io.grid import Cells, Grid, codes_of, count_within, is_text
 from lanolem.io.names import time_unit
 from lanolem.io.options import ReadOptions, free_name, split_unit
@@ -94,8 +94,9 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
         raise InputError(f"it has no column of numbers to model. {reasons}".strip())
     for column, numbers in (values | inputs).items():
         warn_of_codes(grid, column, numbers)
+    doubt_text(grid, left_out)
     if timeline is None and options.dt is None:
-        _doubt_even_steps(grid, values)
+        doubt_even_steps(grid, values, left_out)
 
     def frame(columns: dict[int, np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame({grid.names[c]: cells[order] for c, cells in columns.items()}, index)
@@ -213,18 +214,6 @@ def _left_out(grid: Grid, rows: _Rows, roles: Roles, options: ReadOptions) -> di
             for column in [c for c, why in found.items() if why in (COUNTER, SECOND_TIME)][-1:]:
                 del reasons[column]
     return reasons | dict.fromkeys(roles.excluded, "in --exclude")
-
-
-def _doubt_even_steps(grid: Grid, values: dict[int, Floats]) -> None:
-    """Say what speaks against a step for each row, in a table with no time."""
-    if len(values) > max(len(grid.lines), 2 * MIN_ROWS):
-        grid.warn(
-            "It has no time, and more columns than rows. If each row is a variable, transpose it."
-        )
-    for column, numbers in values.items():
-        if numbers[0] > 0 and len(numbers) >= MIN_ROWS and np.isnan(numbers[1:]).all():
-            advice = f"If that is the step, pass --dt {numbers[0]:g}."
-            grid.notes.append(f"{grid.names[column]!r} holds one value. {advice}")
 
 
 def _read_asked(grid: Grid, reader: NumberReader, column: int) -> Floats:

@@ -45,6 +45,13 @@ _YEAR_MONTH = re.compile(r"(?P<year>\d{4})(?:[-/年]|-?m)(?P<month>\d\d?)月?")
 _MONTH_YEAR = re.compile(r"(?P<month>\d\d?)[-/](?P<year>\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
 _WEEK = re.compile(r"(\d{4})-?w(\d\d?)")
+_SEASON = re.compile(r"(\d{4}) ?[-/–] ?(?:\d\d)?(\d\d)")
+# In a log's brackets, without colons, or with the year after the time of day.
+_RESPELLED = {
+    re.compile(r"^\[(.*)\]$"): r"\1",
+    re.compile(r"^(\d{8})[tT_ -](\d\d)(\d\d)(\d\d)"): r"\1 \2:\3:\4",
+    re.compile(r"^(\D+ \d\d?) (\d\d:\d\d:\d\d(?: \w+)?) (\d{4})$"): r"\1 \3 \2",
+}
 _ANY_ORDER = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WORDS = re.compile(r"(\d+)(?:st|nd|rd|th|er)?|\bde\b|([^\W\d_]+)")
 SECOND = 10**9  # nanoseconds
@@ -73,6 +80,13 @@ def _named_date(text: str) -> tuple[int, int, int] | None:
     if month is None or len(year) not in (2, 4) or has_no_year:
         return None
     return full_year(year), month, int(numbers[0]) if numbers else 1
+
+
+def _season(text: str) -> dt.date | None:
+    """The first of two years that follow each other, as in 1975/76."""
+    match = _SEASON.fullmatch(text)
+    follows = match and int(match[1]) > 0 and (int(match[1]) + 1) % 100 == int(match[2])
+    return dt.date(int(match[1]), 1, 1) if match and follows else None
 
 
 def _parse_day(text: str, order: str) -> dt.date | None:
@@ -124,6 +138,8 @@ def _normal(text: str) -> str:
 
 def _split(cell: str) -> tuple[str, str]:
     """A cell's date and its time of day; either may be empty."""
+    for pattern, plain in _RESPELLED.items():
+        cell = pattern.sub(plain, cell) if pattern.match(cell) else cell
     match = _CLOCK_START.search(cell)
     return (cell[: match.start()], cell[match.end() :]) if match else (cell, "")
 
@@ -132,7 +148,13 @@ def _split_all(cells: list[str]) -> tuple[list[str], list[str]]:
     day, clock = _split(cells[0])
     gap = cells[0][len(day) : len(cells[0]) - len(clock)]
     # Zero-padded dates all end at one place, which saves a search in each.
-    if day and gap and " " not in day and all(cell.find(gap) == len(day) for cell in cells):
+    if (
+        day + gap + clock == cells[0]
+        and day
+        and gap
+        and " " not in day
+        and all(cell.find(gap) == len(day) for cell in cells)
+    ):
         start = len(day) + len(gap)
         return [cell[: len(day)] for cell in cells], [cell[start:] for cell in cells]
     pairs = list(map(_split, cells))
@@ -149,7 +171,7 @@ def is_date(cell: str) -> bool:
     day, clock = _split(_normal(cell))
     if cell.isdecimal() or _parse_clock(clock) is None:
         return False
-    return any(_parse_day(day, order) for order in ("dmy", "mdy", "ymd"))
+    return bool(_season(day)) or any(_parse_day(day, order) for order in ("dmy", "mdy", "ymd"))
 
 
 def clock_text(duration: dt.timedelta) -> str:
@@ -232,6 +254,8 @@ def _distinct(cells: list[str]) -> tuple[np.ndarray, list[str], Callable[[int], 
 
 def _day_parts(grid: Grid, column: int, cells: list[str], dayfirst: bool | None) -> np.ndarray:
     codes, texts, row_of = _distinct(cells)
+    if len(texts) > 1 and all(map(_season, texts)):
+        return np.array(list(map(_season, texts)), "M8[D]")[codes]
     readings = {
         order: [_parse_day(text, order) for text in texts] for order in _orders(texts[0], dayfirst)
     }

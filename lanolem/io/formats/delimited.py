@@ -23,6 +23,7 @@ _COMMENT = re.compile(
 )
 _COMMENT_STARTS = frozenset("#%/`-=+| \t")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;]*\n')
+_SINGLE_QUOTED = re.compile(r"(?<![^\s,;])'([^'\n]*)'(?![^\s,;])")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _NAME_WITH_UNIT = re.compile(r"\S+(?: [(\[][^)\]]*[)\]])?")
 _STARTS_WITH_NUMBER = re.compile(r'[\s,;"]*[-+]?\.?\d')
@@ -35,6 +36,8 @@ def read_delimited(text: str, options: ReadOptions) -> Grid:
         raise InputError(f"--separator must be one character, tab or space, not {separator!r}.")
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
+    if _SINGLE_QUOTED.match(text) and '"' not in text:
+        text = _SINGLE_QUOTED.sub(r'"\1"', text)
     lines = text.split("\n")
     comments = _blank_comments(lines)
     separator = separator or _find_separator(lines, options.decimal)
@@ -104,7 +107,12 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
         uneven = sum(len(cells) != width for cells in rows)
         # A few short rows among tabs are a fault to report, not a reason to split at spaces.
         scores[separator] = (debris, uneven > len(rows) // 4)
-        if width > 1 and _has_header(written[:_SAMPLE_LINES], separator, width, rows[-1]):
+        numeric_cells = any(map(is_value, rows[-1]))
+        if (
+            width > 1
+            and numeric_cells
+            and _has_header(written[:_SAMPLE_LINES], separator, width, rows[-1])
+        ):
             headed.append(separator)
     # A row of names that the separator also splits is stronger evidence than the numbers.
     best = min(headed if set(headed) - {" "} else scores, key=scores.__getitem__)

@@ -43,6 +43,8 @@ def read_upright(
     if unused and header and _names_may_be_split(header[1], grid.separator):
         del grid.columns[shape.width :]
     _name(grid, header, units, options)
+    if header and grid.has_header and (over := dict(skipped).get(header[0] - 1)):
+        _name_from_above(grid, over)
     early = [row for row in comments if row[0] < first_line and row not in (header, units)]
     read_settings(grid, [cells for _, cells in sorted([*skipped, *early])])
 
@@ -137,15 +139,23 @@ def _header(
     if not above:
         candidates = [row for row in candidates if _comment_names(row[1], shape)][-2:]
     else:
-        candidates = above[-3:]
+        candidates = ([row for row in above if not _is_setting(row[1])] or above)[-3:]
     if not candidates:
         return None, None
     last = candidates[-1]
-    for index, upper in enumerate(candidates[:-1]):
+    # A row with a number in it is the less likely to be the names.
+    for index, upper in sorted(
+        enumerate(candidates[:-1]), key=lambda c: any(map(is_value, c[1][1]))
+    ):
         if last[0] - upper[0] <= 2 and _are_names_over_units(upper[1], last[1], shape):
             return upper, max(candidates[index + 1 :], key=lambda row: _count_units(row[1]))
     is_title = len(trimmed(last[1])) == 1 < len(shape.value_columns) and data_line - last[0] > 1
     return (None if is_title else last), None
+
+
+def _is_setting(cells: list[str]) -> bool:
+    """Whether a row gives each column a setting, as "Range=", "10 V", "2 V" does."""
+    return cells[0].endswith("=") and all(re.match(r"-?\d|$", cell) for cell in cells[1:])
 
 
 def _comment_names(cells: list[str], shape: Shape) -> bool:
@@ -204,6 +214,11 @@ def _name(grid: Grid, header: Row | None, units: Row | None, options: ReadOption
     if header and options.names is None and not len(trimmed(names)) <= width <= len(names):
         grid.misfit = _misfit(grid, header[0], len(trimmed(names)))
         names = []
+    if units and grid.separator == " " and len(units[1]) < width - 1:
+        grid.notes.append(
+            f"Skipped the units on {grid.line_word} {units[0]}: some columns have none."
+        )
+        units = None
     grid.units = [
         clean_name(unit).strip("()[]")
         for unit in ((units[1] if units else []) + [""] * width)[:width]
@@ -212,6 +227,14 @@ def _name(grid: Grid, header: Row | None, units: Row | None, options: ReadOption
         grid.notes.append(f"Read {grid.line_word} {units[0]} as units.")
     grid.has_header, grid.has_units_row = bool(names), bool(units)
     grid.names = (names + [""] * width)[:width]
+
+
+def _name_from_above(grid: Grid, over: list[str]) -> None:
+    """In a header of two rows, a name may stand in the upper row alone."""
+    written = [cell for cell in over if cell]
+    if len(over) == len(grid.names) and len(written) > 1 and not any(map(is_value, written)):
+        pairs = zip(grid.names, over, strict=True)
+        grid.names = [name or clean_name(upper) for name, upper in pairs]
 
 
 def _misfit(grid: Grid, line: int, n_names: int) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -161,7 +161,7 @@ def fill_columns(grid: Grid, rows: Rows, shape: Shape, width: int, header: Row |
     grid.lines = np.array(lines, np.int64)
     below = [
         (lines[row], ragged.get(lines[row]) or _cells(grid, row))
-        for row in range(_end(grid, shape, followed), len(lines))
+        for row in range(_end(grid, shape, followed, ragged), len(lines))
     ]
     if followed:
         rows.put_back(below)
@@ -184,7 +184,7 @@ def _cells(grid: Grid, row: int) -> list[str]:
     return [str(column[row]) for column in grid.columns]
 
 
-def _end(grid: Grid, shape: Shape, followed: bool) -> int:
+def _end(grid: Grid, shape: Shape, followed: bool, ragged: Container[int]) -> int:
     """The number of rows without the remarks, totals and details that stand below the data."""
     end, lines = len(grid.lines), grid.lines
     # Rows that do not start as the data does are no data, once an empty line sets them apart.
@@ -196,13 +196,15 @@ def _end(grid: Grid, shape: Shape, followed: bool) -> int:
         if (followed or apart) and not is_missing(cells[0]) and not is_value(cells[0]):
             end = row
     while end > 1 and (
-        not any(cells := _cells(grid, end - 1)) or _is_footer(grid, end - 1, cells, shape)
+        not any(cells := _cells(grid, end - 1)) or _is_footer(grid, end - 1, cells, shape, ragged)
     ):
         end -= 1
     return end
 
 
-def _is_footer(grid: Grid, row: int, cells: list[str], shape: Shape) -> bool:
+def _is_footer(
+    grid: Grid, row: int, cells: list[str], shape: Shape, ragged: Container[int]
+) -> bool:
     """Whether a last row is a total or a remark. One with a word for each number is a fault."""
     values, words = shape.count(cells)
     first = next(column for column, cell in enumerate(cells) if cell)
@@ -210,7 +212,7 @@ def _is_footer(grid: Grid, row: int, cells: list[str], shape: Shape) -> bool:
         return bool(np.sum(grid.columns[first] == cells[first]) == 1)
     if trimmed(cells) in (["0:00:00"], ["00:00:00"]):  # a reading that was planned but not taken
         return True
-    set_apart = grid.lines[row] - grid.lines[row - 1] > 1
+    set_apart = grid.lines[row] - grid.lines[row - 1] > 1 or grid.lines[row] in ragged
     return not values and words > 0 and (words < len(shape.value_columns) or set_apart)
 
 

@@ -60,8 +60,9 @@ def widen(grid: Grid, options: ReadOptions) -> Grid | None:
     timeline = finder.given(given) if given else finder.find()
     timed = timeline.columns if timeline else []
     times = timeline.numbers() if timeline and timed else count_within(series)
+    numeric = [c for c in free if c not in timed and reader.holds_numbers(c)]
     generic = [
-        c for c in free if c not in timed and _is(_ANY_VALUE, names[c]) and reader.holds_numbers(c)
+        c for c in numeric if _is(_ANY_VALUE, names[c]) and not is_blank(grid.columns[c]).all()
     ][:1]
     if options.variable is None and not (timed and _are_concurrent(reader, times, kinds, generic)):
         return None

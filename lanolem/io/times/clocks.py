@@ -1,4 +1,4 @@
-"""Clock times without a date: hours or minutes in front, and whether they pass midnight."""
+"""Clocks without a date: hours or minutes in front, and where their dial turns over."""
 
 import re
 
@@ -112,6 +112,23 @@ def unwind(grid: Grid, column: int, elapsed: Ints, runs: Ints) -> Ints:
         place = grid.place(rows[np.argmax(turns)], column)
         grid.notes.append(f"{place}: the clock passes {dials[period]}, and the time counts on.")
     return result
+
+
+def unwrap(grid: Grid, column: int, counts: Floats) -> Floats:
+    """A logger's ticks, counting on where its 16 or 32 bits run over."""
+    turns = np.diff(counts, prepend=counts[0]) < 0
+    for period in (2**16, 2**32):
+        # Stacked runs fall back to their first time, and a counter that runs over does not.
+        if (
+            are_whole(counts)
+            and counts.max() < period
+            and _passes(counts.astype(np.int64), period)
+            and (counts[turns] != counts[0]).any()
+        ):
+            place = grid.place(int(np.argmax(turns)), column)
+            grid.notes.append(f"{place}: the count passes {period:,}, and the time counts on.")
+            return counts + period * np.cumsum(turns)
+    return counts
 
 
 def _starts_anew(grid: Grid, column: int, turns: Ints, elapsed: Ints, runs: Ints) -> bool:

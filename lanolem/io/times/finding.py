@@ -14,11 +14,11 @@ from lanolem.io.cells.labels import read_labels, split_label
 from lanolem.io.cells.numbers import NumberReader
 from lanolem.io.grid import count_within, is_numbering, is_text
 from lanolem.io.layout.settings import find_step
-from lanolem.io.names import hints_at_time, is_time_name, span_of, time_unit
+from lanolem.io.names import hints_at_time, is_step_name, is_time_name, span_of, time_unit
 from lanolem.io.options import fold, free_name, split_unit
 from lanolem.io.times.kinds import Kind, kind_of
 from lanolem.io.times.parts import Odometer, subdivide
-from lanolem.io.times.reading import clock_beside, read_timeline
+from lanolem.io.times.reading import clock_beside, read_timeline, spells_dates
 from lanolem.io.times.timeline import (
     Timeline,
     are_even,
@@ -216,6 +216,8 @@ class TimeFinder:
         if len(self._varying) == 1 and not (self._wanted and leads):
             return None
         steps = self._steps(first)
+        if spells_dates(self._reader.plain(first)) and self._options.dt is None:
+            return first
         whole = steps.size and not np.isnan(steps).any()
         if whole and are_even(steps):
             numbering = is_numbering(grid, first)
@@ -238,7 +240,8 @@ class TimeFinder:
         return bool(rises or (known.size and self._starts_again(column)))
 
     def _ask_if_rising(self, column: int) -> None:
-        if self._options.dt is None and self._rises(column):
+        timeless = self._options.dt is not None or is_step_name(self._grid.names[column])
+        if not timeless and self._rises(column):
             name, labels = self._grid.names[column], np.mean(self._steps(column) == 0) > 0.75
             as_runs = f" --run {name!r} if it numbers the runs," if labels else ""
             raise InputError(

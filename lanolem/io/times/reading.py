@@ -11,7 +11,7 @@ from lanolem.io.cells.numbers import NumberReader, is_missing, spread_sample
 from lanolem.io.grid import Grid, is_text
 from lanolem.io.names import time_unit
 from lanolem.io.options import fold, split_unit
-from lanolem.io.times.clocks import FORMATS, packed_clocks, read_clocks, unwind
+from lanolem.io.times.clocks import FORMATS, packed_clocks, read_clocks, unwind, unwrap
 from lanolem.io.times.kinds import kind_of
 from lanolem.io.times.parts import Odometer, calendar_days
 from lanolem.io.times.timeline import Timeline, are_even, are_whole, are_years, as_numbers, present
@@ -55,7 +55,7 @@ def read_timeline(reader: NumberReader, column: int, odometer: Odometer, runs: I
         columns += [] if clock is None else [clock]
     elif reader.holds_numbers(column):
         values = present(grid, column, reader.numbers(column))
-        index = as_numbers(values)
+        index = as_numbers(unwrap(grid, column, values))
         if (dates := _as_dates(grid, column, values)) is not None:
             index = dates
             grid.notes.append(f"{name!r}: {cells[0]} read as {dates[0]:%Y-%m-%d}.")
@@ -96,6 +96,12 @@ def _as_dates(grid: Grid, column: int, values: Floats) -> pd.DatetimeIndex | Non
     if dated and _SERIAL_DAYS[0] < values.min() and values.max() < _SERIAL_DAYS[1]:
         return pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
     return None
+
+
+def spells_dates(values: Floats | None) -> bool:
+    """Whether numbers are whole dates, as 20240131 is. A measurement is never that by chance."""
+    dates = None if values is None or not values.min() > 1e7 else _packed(values)
+    return dates is not None and not dates.hasnans
 
 
 def _packed(values: Floats) -> pd.DatetimeIndex | None:
