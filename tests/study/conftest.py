@@ -94,7 +94,7 @@ class Project:
     def planned(self, **changes):
         """The outputs that a run would write, relative to the results."""
         output = self.run("--dry-run", **changes)
-        lines = re.findall(r"^\s*(?:output:|Job \d+: (?!Log|Check).*) out/(\S+)", output, re.M)
+        lines = re.findall(r"^\s*(?:output:|Job \d+: (?!Log|Check|Open).*) out/(\S+)", output, re.M)
         return {line.removeprefix("cases/") for line in lines}
 
     def mlflow_runs(self, database="results/mlflow/mlflow.db"):

@@ -20,7 +20,7 @@ CHEAP = {
 }
 SCHEDULING = "lanolem/study/jobs/scheduling.py"
 # In place of each job's script: note the job, and write its output, which is its last argument.
-STUB = 'launch() { echo "${@: -1}" >> jobs.txt; %s touch "${@: -1}"; }; '
+STUB = 'launch() { echo "${@: -1}" >> jobs.txt; %s touch "${@: -1}" || true; }; '
 
 
 @pytest.fixture

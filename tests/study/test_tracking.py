@@ -200,7 +200,7 @@ def test_a_store_that_fails_is_named_without_its_password(runs, closed_port, sch
 
 def test_a_busy_server_is_asked_again(stub_server):
     found = {"experiment_id": "1", "name": "study", "lifecycle_stage": "active"}
-    statuses = [429] * 5 + [200, 429, 429, 200]
+    statuses = [429] * 5 + [200]
     port = stub_server(lambda _: (statuses.pop(0), json.dumps({"experiment": found})))
     assert sync(Destination(f"http://127.0.0.1:{port}", "study", STUDY), []) == 0
     assert statuses == []

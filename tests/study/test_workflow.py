@@ -166,7 +166,8 @@ def test_a_deleted_store_is_filled_again_and_looking_changes_nothing(study):
         assert not store.exists()
     finally:
         hidden.rename(store)
-    assert re.findall(r"^(\w+) +\d+$", output, re.M)[:4] == ["log_part", "log_runs", "all", "total"]
+    planned = set(re.findall(r"^(\w+) +\d+$", output, re.M))
+    assert planned == {"open_store", "log_part", "log_runs", "all", "total"}
 
 
 def test_a_mistyped_system_is_named_before_any_job_starts(study):

@@ -1,13 +1,33 @@
 # No compute node needs the store: all logging runs beside Snakemake.
 localrules:
+    open_store,
     log_part,
     log_runs,
+
+
+rule open_store:
+    """Make the store and the experiment first, so that the parts do not all wait for that."""
+    output:
+        touch(f"{LOGS}/store-opened"),
+    log:
+        f"{LOGS}/open_store.log",
+    conda:
+        ENVIRONMENT
+    priority: 3
+    params:
+        settings=TRACKED,
+        store=STORE.text,
+    message:
+        "Opening the MLflow store"
+    shell:
+        "launch log_runs:store {params.settings:q} &> {log:q}"
 
 
 rule log_part:
     """Log one data set's runs as soon as they are scored. A store that fails stops nothing."""
     input:
-        rules.evaluate.output,
+        scores=rules.evaluate.output,
+        store=rules.open_store.output,
     output:
         touch(f"{RESULTS}/cases/{{case}}/mlflow.offered"),
     log:
@@ -19,9 +39,9 @@ rule log_part:
         settings=TRACKED,
         store=STORE.text,
     message:
-        "Logging {input}"
+        "Logging {input.scores}"
     shell:
-        "launch log_runs:store {params.settings:q} {input:q} &> {log:q}"
+        "launch log_runs:store {params.settings:q} {input.scores:q} &> {log:q}"
 
 
 rule log_runs:

@@ -17,14 +17,15 @@ def warm_up(_: str) -> None:
             client.search_runs(["0"], max_results=1)
 
 
-def main(settings: str, source: str, reporter: str = "") -> None:
+def main(settings: str, source: str = "", reporter: str = "") -> None:
+    """`source` is the table of runs, one data set's scores, or nothing, to open the experiment."""
     config = json.loads(settings)
-    if source.endswith(".json"):
-        part = collect_runs([source], config["methods"])
+    if not source.endswith(".csv"):
+        part = collect_runs([source] if source else [], config["methods"])
         print(log_part(config, list(tracked_runs(part, config))))
         return
     runs = tracked_runs(read_runs(source), config)
     whole = [with_files(run, config["results"], reporter) for run in runs]
     destination = destination_of(config)
     new = sync(destination, whole)
-    print(f"Logged {new:,} of {len(whole):,} runs; {destination.experiment} had the others.")
+    print(f"Logged {new:,} of {len(whole):,} runs to {destination.experiment}, which now has all.")

@@ -74,7 +74,7 @@ class _Experiment:
         self.client: MlflowClient = open_client(uri)
         self.id = open_experiment(self.client, uri, name, artifact_location)
         self.stored: dict[str, list[Run]] = defaultdict(list)
-        for entry in self._search(names):
+        for entry in self._search(names) if names else ():
             self.stored[entry.data.tags[NAME_TAG]].append(entry)
 
     def _search(self, names: Sequence[str]) -> Iterator["Run"]:
