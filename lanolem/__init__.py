@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from lanolem.io.model_file import load
     from lanolem.io.reading import read_table
     from lanolem.model.state_space import Estimate
-    from lanolem.ode import LaNoLemODE
+    from lanolem.ode import LaNoLemMap, LaNoLemODE
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "FitWarning",
     "InputError",
     "LaNoLem",
+    "LaNoLemMap",
     "LaNoLemODE",
     "NotFittedError",
     "load",
@@ -31,6 +32,7 @@ __all__ = [
 _HOMES = {
     "Estimate": "lanolem.model.estimate",
     "LaNoLem": "lanolem.em",
+    "LaNoLemMap": "lanolem.ode",
     "LaNoLemODE": "lanolem.ode",
     "load": "lanolem.io.model_file",
     "read_table": "lanolem.io.reading",

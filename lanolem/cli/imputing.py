@@ -35,7 +35,7 @@ def run_impute(
     if not add_rows:
         pieces[:] = 1
     limits.check_table(int(pieces.sum()), len(series.names))
-    series, given = subdivide(series, pieces, hold_inputs=model.kind == "map")
+    series, given = subdivide(series, pieces, hold_inputs=model.kind != "flow")
     estimate, filled = model.smooth(series), np.isnan(series.values)
     rows = np.arange(len(filled))
 

@@ -23,6 +23,7 @@ from lanolem.io.options import find_name, free_name
 from lanolem.io.times.timeline import tidy_times
 from lanolem.io.writing import assemble
 from lanolem.model import rows
+from lanolem.model.cautions import check_run
 from lanolem.model.export.outline import Outline
 
 # A name may hold commas and equals signs, so only a number ends a setting.
@@ -67,7 +68,7 @@ def run_simulate(
     typical = np.pad(start, (0, len(model.spreads)))
     run = model._run(typical, np.diff(times), drive)[:, : len(states)]
     with plain_warnings():
-        estimator._warn_of_blow_up(run, times)
+        check_run(estimator._state, run, times, drive[:, : len(layout.input_names), 0])
     kept = np.searchsorted(times, shown)
     run, drive, derived = run[kept], drive[kept, :, 0], dict(outline.derived(system))
     columns = [

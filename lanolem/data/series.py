@@ -3,15 +3,17 @@
 import datetime
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
-from lanolem.common.wording import listed
+from lanolem.common.wording import listed, nearest
 from lanolem.data import limits
 from lanolem.data.cells import Cells, as_cells, by_row, is_pandas, run_labels, split_runs
 from lanolem.data.clock import Clock, choose_clock, kind_of
+from lanolem.data.noise import Bound
 from lanolem.errors import InputError
 
 # Times that were printed with few digits, such as 0.33, 0.67, 1.00, still count as even.
@@ -53,6 +55,10 @@ class Series:
     inputs_named: bool = False
     indexed: bool = False
     run_labels: tuple[str, ...] | None = None
+    std: Floats | None = None
+    """(n, d) the standard deviations that the user gave, else NaN."""
+    cell_bounds: tuple[tuple[Bound, ...], ...] = ()
+    """For each column, the values that stand for a cell such as <50."""
 
     @cached_property
     def intervals(self) -> Floats:
@@ -94,6 +100,7 @@ class Series:
             times=self.times[part],
             inputs=self.inputs[part],
             run_labels=None,
+            std=None if self.std is None else self.std[part],
             bounds=np.array(sorted({*(np.clip(self.bounds, start, stop) - start).tolist()})),
         )
 
@@ -121,7 +128,9 @@ class Series:
             )
 
 
-def as_series(X: Any, t: Any = None, u: Any = None, like: Layout | None = None) -> Series:
+def as_series(
+    X: Any, t: Any = None, u: Any = None, like: Layout | None = None, *, std: Any = None
+) -> Series:
     """Check the arguments of `fit`; or, given the fitted data's layout, those of `predict`."""
     tables = _tables(X, "X", like.names if like and like.named else None)
     width = tables[0].values.shape[1]
@@ -150,7 +159,10 @@ def as_series(X: Any, t: Any = None, u: Any = None, like: Layout | None = None) 
         inputs_named=input_names is not None,
         indexed=indexed,
         run_labels=run_labels(X),
+        cell_bounds=_cell_bounds(X, names),
     )
+    if std is not None:
+        series = replace(series, std=_as_std(std, series))
     _check_order(series)
     if like is None:
         _check_enough_to_fit(series)
@@ -223,6 +235,43 @@ def as_inputs(
                 "every time: fill it in, or model it as a column of the data."
             )
     return _stacked(tables), expected or tables[0].names
+
+
+def _cell_bounds(X: Any, names: tuple[str, ...]) -> tuple[tuple[Bound, ...], ...]:
+    """What `read_table` notes in `attrs["bounds"]`."""
+    frames = X if isinstance(X, list | tuple) else [X]
+    notes = [
+        frame.attrs.get("bounds", {}) for frame in frames if is_pandas(frame, "DataFrame", "Series")
+    ]
+    return tuple(
+        tuple(sorted({Bound(*own) for note in notes for own in note.get(name, ())}))
+        for name in names
+    )
+
+
+def _as_std(std: Any, series: Series) -> Floats:
+    """(n, d) from the shape of X, or from one number for each column or for all."""
+    (n, d), lengths = series.values.shape, np.diff(series.bounds).tolist()
+    runs = split_runs(by_row(std, lengths, d))
+    if is_pandas(runs[0], "DataFrame") and set(map(str, runs[0])) & set(series.names):
+        for name in set(map(str, runs[0])) - set(series.names):
+            raise InputError(
+                f"std has a column {name!r}, which X lacks. {nearest(name, series.names)}"
+            )
+        runs = [run.rename(columns=str).reindex(columns=list(series.names)) for run in runs]
+    tables = [as_cells(run, _of_run("std", i, len(runs))).values for i, run in enumerate(runs)]
+    shapes = [table.shape for table in tables]
+    if shapes not in (
+        [(length, width) for length in lengths] for width in (d, 1 if isinstance(std, Real) else d)
+    ) and shapes != [(n, d)]:
+        raise InputError(f"std must have the shape of X, {(n, d)}, and not {shapes[0]}.")
+    cells = np.broadcast_to(np.vstack(tables), (n, d)).copy()
+    for row, column in np.argwhere((cells <= 0) & np.isfinite(series.values))[:1]:
+        raise InputError(
+            f"The standard deviation of {series.names[column]!r} at {series.place(row)} is "
+            f"{cells[row, column]:g}, and must be above 0. Leave it empty if it is not known."
+        )
+    return np.where(cells > 0, cells, np.nan)
 
 
 def _of_run(what: str, run: int, n_runs: int) -> str:

@@ -10,6 +10,9 @@ import numpy as np
 from lanolem.common.arrays import Floats, Ints
 
 Interpolation = Literal["hold", "linear", "cubic"]
+# Cubic pieces take their slopes from a spline. On even samples it has this degree, which comes
+# near to band-limited interpolation.
+_EVEN_DEGREE = 7
 
 
 @dataclass(frozen=True)
@@ -72,13 +75,17 @@ class Signals:
 
     @cached_property
     def _slopes(self) -> Floats:
-        """(n, m) at the samples, of the cubic spline through each run."""
-        from scipy.interpolate import CubicSpline
+        """(n, m) at the samples, of the spline through each run."""
+        from scipy.interpolate import make_interp_spline
 
         slopes = np.zeros_like(self.values)
         for start, stop in pairwise(self.bounds):
             times, rows = np.unique(self.times[start:stop], return_index=True)
-            if len(times) > 1:
-                spline = CubicSpline(times, self.values[start + rows])
+            even = (
+                len(times) > 4 * _EVEN_DEGREE
+                and np.ptp(np.diff(times)) < 0.1 * np.diff(times).mean()
+            )
+            if (degree := _EVEN_DEGREE if even else min(3, len(times) - 1)) > 0:
+                spline = make_interp_spline(times, self.values[start + rows], degree)
                 slopes[start:stop] = spline(self.times[start:stop], 1)
         return slopes

@@ -91,6 +91,8 @@ class LaNoLem(Estimator):
     def _search(self, series: Series) -> tuple[list[Trial], list[str]]:
         """All the trials, and notes on the degrees that were left out."""
         options = check_options(self.get_params())
+        if series.std is not None:
+            raise InputError("LaNoLem takes no standard deviations. Use LaNoLemODE (--method ode).")
         for name, cells in zip(series.input_names, series.inputs.T, strict=True):
             if cells.min() == cells.max():
                 raise InputError(

@@ -17,6 +17,7 @@ from lanolem.formulas.vocabulary import WORD, Vocabulary
 
 _HIGHEST_ORDER = 4
 _BELOW, _ABOVE = "<=?|≤", ">=?|≥"
+NEXT = r"\[\s*n\s*\+\s*1\s*\]"
 _PER_RUN = r"per\s+run\b"
 
 
@@ -26,6 +27,7 @@ class Declarations:
 
     columns: Sequence[str]
     inputs: Sequence[str]
+    is_map: bool = False
     parameters: list[Parameter] = field(default_factory=list)
     hidden: list[str] = field(default_factory=list)
     measuring: list[int] = field(default_factory=list)
@@ -51,7 +53,7 @@ class Declarations:
             )
         if k < self.n_states:
             states = list(state_names(self.columns, [*self.inputs, *parameters], k))
-            return Names(tuple(states), tuple(self.inputs), parameters)
+            return Names(tuple(states), tuple(self.inputs), parameters, (), self.is_map)
         states = [name for c, name in enumerate(self.columns) if c not in self.measuring]
         states += self.hidden
         velocities = []
@@ -61,7 +63,7 @@ class Declarations:
                 states.append(states[origin] + "'")
                 origin = len(states) - 1
         named = state_names(states, [*self.columns, *self.inputs, *parameters], k)
-        return Names(named, tuple(self.inputs), parameters, tuple(velocities))
+        return Names(named, tuple(self.inputs), parameters, tuple(velocities), self.is_map)
 
 
 def statement_texts(statements: str | Iterable[str] | None) -> list[str]:
@@ -88,10 +90,14 @@ def statement_texts(statements: str | Iterable[str] | None) -> list[str]:
 
 
 def read_declarations(
-    statements: str | Iterable[str] | None, columns: Sequence[str], inputs: Sequence[str]
+    statements: str | Iterable[str] | None,
+    columns: Sequence[str],
+    inputs: Sequence[str],
+    *,
+    is_map: bool = False,
 ) -> Declarations:
     """Read `parameters` and `hidden`, and the left side of every other statement."""
-    found, known = Declarations(columns, inputs), Vocabulary([*columns, *inputs])
+    found, known = Declarations(columns, inputs, is_map), Vocabulary([*columns, *inputs])
     for text in statement_texts(statements):
         cursor = Cursor(text)
         name = known.match(cursor.text, 0)
@@ -116,6 +122,8 @@ def read_declarations(
         if order == 0 and index < len(columns) and cursor.peek("="):
             found.measuring = sorted({*found.measuring, index})
         elif order > 1 and not cursor.peek(r"\("):
+            if is_map:
+                cursor.fail("a map has no derivatives. Write x[n+1] = ..., with a hidden state.")
             if order > _HIGHEST_ORDER:
                 cursor.fail(f"the highest derivative may be of order {_HIGHEST_ORDER}.")
             found.orders[names[index]] = max(order, found.orders.get(names[index], 1))
@@ -127,7 +135,7 @@ def read_declarations(
 
 
 def left_side(cursor: Cursor, names: Vocabulary) -> tuple[int | None, int]:
-    """Consume x'', dx/dt or d^2x/dt^2. Return the name's index, if there is one, and the order."""
+    """Consume x'', dx/dt, d^2x/dt^2 or x[n+1]. Return the name's index, if there is one, and the order."""
     start = cursor.at
     if opening := cursor.take(r"d(\^?[2-4]|[²³⁴])?"):
         power = opening[-1].translate(str.maketrans("d²³⁴", "1234"))
@@ -140,6 +148,8 @@ def left_side(cursor: Cursor, names: Vocabulary) -> tuple[int | None, int]:
     if len(names.match(cursor.text, start).indices) != 1:
         return None, 0
     index, primes = cursor.name(names), cursor.take(f"({PRIME}|″)*")
+    if not primes and cursor.take(NEXT):
+        return index, 1
     return index, len(primes) + primes.count("″")
 
 

@@ -44,6 +44,15 @@ class Knowledge:
     system: System | None = None
     """The user's model, if it is more than facts on monomials. It then holds the required terms
     too, and the library is only what the search may add."""
+    open_equations: tuple[int, ...] = ()
+    """Those to which the search may add terms."""
+    is_own: bool = True
+    """Whether the user wrote the system, which may also be a named law, or one that was found."""
+    hints: Floats | None = None
+    """Values of the system's parameters that fit well, if some are known."""
+
+    is_blank: bool = False
+    """Whether nothing is said of the equations, so that any law may be theirs."""
 
     @property
     def n_terms(self) -> int:
@@ -52,10 +61,13 @@ class Knowledge:
         return int(self.required.sum()) + stated
 
 
-def parse_knowledge(declared: Declarations, k: int, degree: int, time_name: str = "t") -> Knowledge:
+def parse_knowledge(
+    declared: Declarations, k: int, degree: int, time_name: str = "t", *, listed: bool = False
+) -> Knowledge:
     """Read the statements for k states, and refuse any two that contradict each other.
 
-    `docs/models.md` describes the language.
+    `docs/models.md` describes the language. With `listed`, the library has its full degree even if
+    no equation is open.
     """
     names = declared.names(k)
     said, parameters = _read(declared, names, time_name)
@@ -69,7 +81,7 @@ def parse_knowledge(declared: Declarations, k: int, degree: int, time_name: str 
     if system is None:
         highest = max([degree, *(sum(fact.power) for fact in facts if _is_present(fact))])
     else:
-        highest = degree if len(closed) < k else 1
+        highest = degree if len(closed) < k or listed else 1
     limits.check_library(k, len(names.inputs), highest)
     powers = monomial_powers(k + len(names.inputs), highest)
     places = {tuple(power): term for term, power in enumerate(powers.tolist())}
@@ -94,7 +106,18 @@ def parse_knowledge(declared: Declarations, k: int, degree: int, time_name: str 
                 signs[place] = fact.number
             elif is_plain and fact.kind == "value" and fact.number != 0:
                 values[place] = fact.number
-    return Knowledge(names, powers, required, required | optional, values, signs, noise_std, system)
+    return Knowledge(
+        names,
+        powers,
+        required,
+        required | optional,
+        values,
+        signs,
+        noise_std,
+        system,
+        tuple(i for i in range(k) if i not in closed),
+        is_blank=not declared.origins and all(fact.kind == "noise" for fact in facts) and is_plain,
+    )
 
 
 def _read(declared: Declarations, names: Names, time_name: str) -> tuple[_Said, list[Parameter]]:

@@ -213,7 +213,10 @@ class FormulaReader(Cursor):
                 inside = self.sum()
                 self.expect(r"\)", '")"')
                 return inside
-        return self._at_time(self._primed(self.symbol()), start)
+        symbol = self._primed(self.symbol())
+        if self.scope.names.is_map:
+            self.take(r"\[\s*n\s*\]")
+        return self._at_time(symbol, start)
 
     def _call(self, name: str) -> Formula:
         args, arity = [self.sum()], OPERATIONS[name].arity

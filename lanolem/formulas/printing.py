@@ -38,6 +38,8 @@ class Names:
     parameters: tuple[str, ...] = ()
     velocities: tuple[tuple[int, int], ...] = ()
     """As in `System`."""
+    is_map: bool = False
+    """Whether an equation gives the next value, and not the derivative."""
 
     def of(self, symbol: Formula, spell: Callable[[str], str] = str) -> str:
         """A symbol's name. `spell` sets a name, and a velocity's prime is added after it."""
@@ -71,7 +73,7 @@ class Text:
 
     def left(self, index: int) -> str:
         """The left side of a state's equation."""
-        return self.names.state(index, self.spell) + "'"
+        return self.names.state(index, self.spell) + ("[n+1]" if self.names.is_map else "'")
 
     def weighted(self, terms: Sequence[Formula], rates: Sequence[float]) -> str:
         """A sum of terms, each with its coefficient in front."""

@@ -1,10 +1,11 @@
 """Read one statement, such as "v' has x^3" or "S' = -beta*S*I", into single facts."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from lanolem.formulas import tree
-from lanolem.formulas.declarations import left_side
+from lanolem.formulas.declarations import NEXT, left_side
 from lanolem.formulas.expansion import expand, exponents
 from lanolem.formulas.parsing import MINUS, MORE, FormulaReader, Scope
 from lanolem.formulas.tree import ZERO, Formula
@@ -78,7 +79,11 @@ class _StatementReader(FormulaReader):
                 self.take("d")
             self.symbol()
             self.unexpected("a prime (')")
-        symbol = self.scope.meanings[index]
+        symbol, stepwise = self.scope.meanings[index], re.search(NEXT, self.text[: self.at])
+        if stepwise and not self.scope.names.is_map:
+            self.fail("this is an equation of a map. Use LaNoLemMap (--method map).", 0)
+        if order and not stepwise and self.scope.names.is_map:
+            self.fail("a map has no derivatives. Write x[n+1] in place of x'.", 0)
         if symbol.op != "state":
             role = "an input, and inputs have" if symbol.op == "input" else "no state, so it has"
             self.fail(f"{self.scope.vocabulary.names[index]!r} is {role} no equation.", 0)

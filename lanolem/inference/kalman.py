@@ -22,6 +22,8 @@ class StateSpace(NamedTuple):
     is_linear: bool
     formulas: Ints
     """The columns that measure a formula."""
+    laws: Floats
+    """(d, 5) the power, floor, typical, tails and gate of each column's `NoiseLaw`."""
 
     def observe(self, states: Floats, drive: Floats) -> Floats:
         """(..., n, d) the columns that states (..., n, k) stand for, at the rows of `drive`."""
@@ -38,6 +40,19 @@ class StateSpace(NamedTuple):
         if width:
             kernels.measure(self.dynamics, workspace(self.dynamics), flat, drive, out)
         return out.reshape(*states.shape[:-1], width)
+
+    def variance(self, posterior: "Posterior", drive: Floats) -> Floats:
+        """(n, d) of the columns without their noise."""
+        loadings, covs = self.loadings, posterior.covs
+        # diag(C P Cᵀ) as one matrix product, with no (n, d, k) array in between.
+        pairs = np.einsum("di,dj->ijd", loadings, loadings)
+        variance = covs.reshape(len(covs), -1) @ pairs.reshape(-1, len(loadings))
+        if count := len(self.formulas):
+            slopes = self.measured(posterior.means, drive)[:, count:].reshape(len(covs), count, -1)
+            variance[:, self.formulas] = np.einsum("nci,nij,ncj->nc", slopes, covs, slopes)
+            if posterior.excess is not None:
+                variance[:, self.formulas] += posterior.excess
+        return np.maximum(variance, 0)
 
     def loosened(self, variances: Floats) -> "StateSpace":
         """The same model, with these variances added to each step's process noise."""
@@ -56,6 +71,8 @@ class Rows(NamedTuple):
     a and b: at a share s of the way there, it lies s (1 − s) (a + b s) off the straight line."""
     opens: Bools
     """(n,) the first row of each of the user's runs, where stated initial values hold."""
+    scales: Floats = np.zeros((0, 0))
+    """(n, d) each cell's variance over its column's. Without them, the filter applies the laws."""
 
 
 class Posterior(NamedTuple):
@@ -112,7 +129,7 @@ def _run(
     log_likelihood, path_cost = kernels.forward(
         space.dynamics,
         workspace(space.dynamics),
-        sensors(space.loadings, space.offset, space.noise_cov, space.formulas),
+        sensors(space.loadings, space.offset, space.noise_cov, space.formulas, space.laws),
         belief,
         passes,
         *rows,

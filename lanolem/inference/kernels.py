@@ -9,6 +9,7 @@ from lanolem.compiling.decorators import kernel, scalar_kernel, scalar_routine
 from lanolem.inference.measurement import (
     PIVOT_FLOOR,
     Sensors,
+    apply_law,
     condition,
     linearise_formulas,
     read_row,
@@ -173,6 +174,7 @@ def forward(
     intervals: Floats,
     drive: Floats,
     opens: Bools,
+    scales: Floats,
     path: Floats,
     bounded: bool,
     watch: bool,
@@ -249,6 +251,10 @@ def forward(
         for cell in range(d):
             if not sensors.seen[cell]:
                 continue
+            if len(scales):
+                sensors.variances[cell] = sensors.noise_cov[cell, cell] * scales[row, cell]
+            elif len(sensors.laws):
+                apply_law(sensors, cell, values[row, cell], mean, cov)
             innovation, variance = condition(sensors, cell, mean, cov)
             deviance += _LOG_TWO_PI + innovation**2 / variance
             # Logarithms are slow, so variances are multiplied for as long as that is safe.

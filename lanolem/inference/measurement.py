@@ -17,6 +17,8 @@ from lanolem.compiling.decorators import kernel, scalar_routine
 PIVOT_FLOOR = 1e-14
 # An update that shrinks a variance by less than this factor loses few digits in P − g c P.
 _MILD_UPDATE = 100.0
+# After this many outliers in a row, it is the filter that has gone astray.
+_LONGEST_STREAK = 2
 
 
 class Sensors(NamedTuple):
@@ -27,6 +29,10 @@ class Sensors(NamedTuple):
     noise_cov: Floats
     formulas: Ints
     """The columns that measure a formula. Their noise is independent."""
+    laws: Floats
+    """As in `StateSpace`, but empty if all are constant. The noise is then independent too."""
+    streak: Floats
+    """How many of each column's last cells were outliers."""
     correlated: bool
     seen: Bools
     factor: Floats
@@ -42,7 +48,9 @@ class Sensors(NamedTuple):
     gain: Floats
 
 
-def sensors(loadings: Floats, offset: Floats, noise_cov: Floats, formulas: Ints) -> Sensors:
+def sensors(
+    loadings: Floats, offset: Floats, noise_cov: Floats, formulas: Ints, laws: Floats
+) -> Sensors:
     """The measurement model with its scratch arrays, for one thread."""
     d, k = loadings.shape
     variances = np.diag(noise_cov).copy()
@@ -53,6 +61,8 @@ def sensors(loadings: Floats, offset: Floats, noise_cov: Floats, formulas: Ints)
         offset,
         noise_cov,
         formulas,
+        laws if (laws[:, 0] > 0).any() or np.isfinite(laws[:, 3:]).any() else laws[:0],
+        np.zeros(d),
         correlated,
         *independent,
         np.zeros(d),
@@ -123,6 +133,25 @@ def linearise_formulas(sensors: Sensors, outputs: Floats, point: Floats) -> None
             sensors.rows[cell, i] = outputs[count + place * k + i]
             sensors.readings[cell] += sensors.rows[cell, i] * point[i]
         sensors.seen[cell] &= abs(sensors.readings[cell]) < np.inf
+
+
+@scalar_routine
+def apply_law(sensors: Sensors, cell: int, value: float, mean: Floats, cov: Floats) -> None:
+    """Set a cell's variance by its column's law, from what the earlier cells predict."""
+    error, doubt, law = sensors.readings[cell], 0.0, sensors.laws[cell]
+    for i in range(len(mean)):
+        error -= sensors.rows[cell, i] * mean[i]
+        for j in range(len(mean)):
+            doubt += sensors.rows[cell, i] * cov[i, j] * sensors.rows[cell, j]
+    size = ((value - error) ** 2 + max(doubt, 0.0)) ** (law[0] / 2)
+    noise = sensors.noise_cov[cell, cell] * (law[1] + size) / law[2]
+    square = error**2 / (doubt + noise)
+    sensors.streak[cell] = sensors.streak[cell] + 1 if square > law[4] else 0
+    if 0 < sensors.streak[cell] <= _LONGEST_STREAK:
+        noise = (doubt + noise) * (square / law[4]) ** 2 * law[4] - doubt
+    elif law[3] < np.inf:
+        noise *= (law[3] + square) / (law[3] + 1)
+    sensors.variances[cell] = noise
 
 
 @scalar_routine

@@ -36,7 +36,7 @@ def mixed_prediction(space: StateSpace, rows: Rows, noise_share: float) -> Float
     for predicted, *_ in filters(space, rows, noise_share):
         with np.errstate(over="ignore"):
             errors = (rows.values - space.observe(predicted, rows.drive)) ** 2
-            errors /= np.diag(space.noise_cov)
+            errors = np.minimum(errors / np.diag(space.noise_cov), space.laws[:, 4])
             losses.append(np.nan_to_num(np.nansum(errors, axis=1)))
         predictions.append(predicted)
     regret = np.minimum(losses - np.min(losses, axis=0), _LARGEST_LOSS)

@@ -1,6 +1,6 @@
 """What a fitted model consists of, and its form for the filter."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Literal
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lanolem.common.arrays import Floats, Ints
+from lanolem.data.noise import NoiseLaw
 from lanolem.data.signals import Interpolation
 from lanolem.formulas import tree
 from lanolem.formulas.calculus import derivative, with_values
@@ -35,11 +36,11 @@ _WIDEST_DRAW, _TIED = 0.3, 0.95
 class Definition:
     """k states s with m inputs u, measured in d columns. All is in the user's units.
 
-    A flow is s' = f(s, u, t), and a map is s⁺ = s + step · f(s, u, t). A column is
-    C s + offset + noise, unless the system gives it a formula.
+    A flow is s' = f(s, u, t), a map s⁺ = s + step · f(s, u, t), and a recurrence s⁺ = f(s, u, t).
+    A column is C s + offset + noise, unless the system gives it a formula.
     """
 
-    kind: Literal["map", "flow"]
+    kind: Literal["map", "flow", "recurrence"]
     system: System
     values: Floats
     """The parameters. For one that differs by run, its typical value."""
@@ -64,15 +65,23 @@ class Definition:
     """The standard deviation between runs of each parameter that has one: see `Parameter.moved`."""
     interpolation: Interpolation = "linear"
     """How a flow's inputs run between samples. A map holds them."""
+    laws: tuple[NoiseLaw, ...] = ()
+    """Of each column's noise; by default, constant."""
+    jumps: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """(jumps, 1 + d) the time and the values of each training row before which the state jumped."""
 
     def __post_init__(self) -> None:
         # One memory layout means one compiled version of each kernel.
         for own in fields(self):
             value = getattr(self, own.name)
-            if own.name not in ("kind", "system", "step", "interpolation") and value is not None:
+            if (
+                own.name not in ("kind", "system", "step", "interpolation", "laws")
+                and value is not None
+            ):
                 dtype = np.int64 if own.name == "listed" else np.float64
                 object.__setattr__(self, own.name, np.array(value, dtype=dtype, order="C"))
         object.__setattr__(self, "step", float(self.step))
+        object.__setattr__(self, "jumps", self.jumps.reshape(-1, 1 + len(self.loadings)))
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -90,6 +99,10 @@ class Definition:
         return None if self.cov is None else self.expansion.rate_cov(self.cov)
 
     @property
+    def noise_laws(self) -> tuple[NoiseLaw, ...]:
+        return self.laws or (NoiseLaw(),) * len(self.loadings)
+
+    @property
     def delays(self) -> Delays:
         return [(f.index, with_values(f.args[0], self.values).value) for f in self.system.delays]
 
@@ -98,6 +111,10 @@ class Definition:
         """The model in the form that `lanolem.inference` takes, with the runs' shifts as states."""
         tolerance = np.clip(_TOLERANCE_PER_NOISE * np.sqrt(self._noise_share), TIGHTEST, _LOOSEST)
         system, extra = self.system.with_run_states(), len(self.spreads)
+        if self.kind == "recurrence":
+            own = system.equations[: len(self.initial_mean)]
+            changes = tuple((f - tree.state(i)) * (1 / self.step) for i, f in enumerate(own))
+            system = replace(system, equations=changes + system.equations[len(own) :])
         # On the tape, a bounded parameter is its shift, so that no draw passes the bound.
         moved = {
             tree.parameter(index): own.moved(self.values[index], tree.parameter(index))
@@ -120,11 +137,17 @@ class Definition:
             dynamics=dynamics,
             loadings=np.ascontiguousarray(np.pad(self.loadings, ((0, 0), (0, extra)))),
             offset=self.offset,
-            noise_cov=self.noise_cov + np.diag(_EXACT**2 * self._signal_variance),
+            noise_cov=self.noise_cov + np.diag(self._extra_noise),
             initial_mean=np.pad(self.initial_mean, (0, extra)),
             initial_cov=block_diag(self.initial_cov, np.diag(self.spreads**2)),
             is_linear=_is_linear(system),
             formulas=np.array([column for column, _ in system.measurements], dtype=np.int64),
+            laws=np.array(
+                [
+                    [law.power, law.floor, law.typical, law.tails, law.gate]
+                    for law in self.noise_laws
+                ]
+            ),
         )
 
     @cached_property
@@ -149,6 +172,12 @@ class Definition:
         seen = cov[loose] / widest[loose, None]
         among = seen[:, loose] / widest[loose] + np.eye(loose.sum())
         return cov - seen.T @ np.linalg.solve(among, seen)
+
+    @property
+    def _extra_noise(self) -> Floats:
+        """The filter takes correlated noise for white noise that blurs the signal as much."""
+        blur = np.array([law.long_run - 1 for law in self.noise_laws])
+        return blur * np.diag(self.noise_cov) + _EXACT**2 * self._signal_variance
 
     @cached_property
     def _scale(self) -> Floats:

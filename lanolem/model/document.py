@@ -11,6 +11,7 @@ import lanolem
 from lanolem.common.arrays import Floats
 from lanolem.data import limits
 from lanolem.data.clock import MONTHS, SECONDS, Clock
+from lanolem.data.noise import Bound, NoiseLaw
 from lanolem.data.series import Layout
 from lanolem.data.signals import Interpolation
 from lanolem.formulas.printing import Text
@@ -18,13 +19,13 @@ from lanolem.formulas.system import Parameter, System, polynomial_system
 from lanolem.formulas.tree import Formula
 from lanolem.model.estimate import LastState
 from lanolem.model.plain import array_in, formula_from, plain, require, texts_in
-from lanolem.model.result import Candidate, Fitted, Result, RunValue
+from lanolem.model.result import Candidate, Fitted, Outlier, Result, RunValue
 from lanolem.model.state_space import Model
 
 FORMAT = "lanolem-model"
 FORMAT_VERSION = 2
 
-ESTIMATORS = ("LaNoLem", "LaNoLemODE")
+ESTIMATORS = ("LaNoLem", "LaNoLemMap", "LaNoLemODE")
 _CLOCK_KEYS = ("name", "unit", "kind", "origin", "zone", "local", "day", "frequency")
 _LAYOUT_FLAGS = ("named", "inputs_named", "indexed", "steady_inputs")
 # The arrays of a model, with their shapes in states and columns.
@@ -36,6 +37,7 @@ _MODEL_ARRAYS = {
     "initial_mean": "k",
     "initial_cov": "kk",
 }
+_LAW_NUMBERS = ("floor", "typical", "tails", "correlation", "gate")
 _Entry = dict[str, Any]
 
 
@@ -68,6 +70,9 @@ def encode(stored: Stored) -> _Entry:
         "model": {"states": result.state_names, **_model_entry(model)},
         "last_state": {key: getattr(last, key) for key in last_keys},
         "by_run": [[run.parameter, run.run, run.value, run.std_error] for run in result.by_run],
+        "outliers": [[o.run, o.row, o.column, o.value, o.expected] for o in result.outliers],
+        "law": result.law,
+        "trusted": result.trusted,
         "mdl": result.mdl,
         "evidence": result.evidence,
         "warnings": result.warnings,
@@ -80,6 +85,8 @@ def encode(stored: Stored) -> _Entry:
                 "failure": candidate.failure,
                 "rates": None if candidate.rates is None else _nonzero(candidate.rates),
                 "terms": candidate.terms,
+                "law": candidate.law,
+                "text": candidate.text,
             }
             for candidate in result.candidates
         ],
@@ -106,6 +113,16 @@ def decode(document: _Entry) -> Stored:
         warnings=texts_in(document, "warnings"),
         notes=texts_in(document, "notes"),
         by_run=tuple(by_run),
+        trusted=None
+        if document["trusted"] is None
+        else array_in(document, "trusted", (2, len(states) + len(layout.input_names))),
+        outliers=tuple(
+            Outlier(
+                int(run), int(row), range(len(layout.names))[column], float(value), float(expected)
+            )
+            for run, row, column, value, expected in document["outliers"]
+        ),
+        law=None if document["law"] is None else str(document["law"]),
     )
     fitted = Fitted(result, layout, _last_state(document["last_state"], model))
     return Stored(document["estimator"], dict(document["settings"]), fitted)
@@ -118,12 +135,18 @@ def _from_version_1(old: _Entry) -> _Entry:
     rates = array_in(model, "rates", (k, len(powers)))
     formulas = _system_entry(polynomial_system(powers, rates), rates[rates != 0])
     added = {"listed": powers, "cov": model["rate_cov"], "spreads": [], "interpolation": "linear"}
+    added |= {"noise_laws": [], "jumps": []}
     return old | {
         "data": old["data"] | {"steady_inputs": False},
         "model": model | plain(formulas | added),
         "last_state": old["last_state"] | {"slopes": None, "history": None},
         "by_run": [],
-        "candidates": [candidate | {"terms": None} for candidate in old["candidates"]],
+        "outliers": [],
+        "law": None,
+        "trusted": None,
+        "candidates": [
+            candidate | dict.fromkeys(("terms", "law", "text")) for candidate in old["candidates"]
+        ],
     }
 
 
@@ -139,6 +162,11 @@ def _model_entry(model: Model) -> _Entry:
         "spreads": model.spreads,
         "listed": model.listed,
         "interpolation": model.interpolation,
+        "noise_laws": [
+            {key: getattr(law, key) for key in (*_LAW_NUMBERS, "power", "bounds", "positive")}
+            for law in model.laws
+        ],
+        "jumps": model.jumps,
         **{key: getattr(model, key) for key in _MODEL_ARRAYS},
     }
 
@@ -174,8 +202,9 @@ def _model(entry: _Entry, k: int, layout: Layout) -> Model:
     values = array_in(entry, "values", (count,))
     pairs = zip(system.parameters, values, strict=True)
     require(all(p.lower <= value <= p.upper for p, value in pairs), "a value passes its bound")
-    require(entry["kind"] in ("map", "flow"), "'kind' is neither map nor flow")
+    require(entry["kind"] in ("map", "flow", "recurrence"), "its 'kind' is unknown")
     require(entry["interpolation"] in get_args(Interpolation), "its 'interpolation' is unknown")
+    require(len(entry["noise_laws"]) in (0, sizes["d"]), "'noise_laws' do not match the columns")
     require(step > 0, "'step' is not positive")
     return Model(
         kind=entry["kind"],
@@ -186,10 +215,31 @@ def _model(entry: _Entry, k: int, layout: Layout) -> Model:
         cov=None if entry["cov"] is None else array_in(entry, "cov", (count, count), finite=False),
         spreads=array_in(entry, "spreads", (len(system.per_run),)),
         interpolation=entry["interpolation"],
+        laws=tuple(map(_law, entry["noise_laws"])),
+        jumps=array_in(entry, "jumps", (len(entry["jumps"]), 1 + sizes["d"]), finite=False),
         **{
             key: array_in(entry, key, tuple(sizes[axis] for axis in axes))
             for key, axes in _MODEL_ARRAYS.items()
         },
+    )
+
+
+def _law(entry: _Entry) -> NoiseLaw:
+    bounds = tuple(
+        Bound(float(value), int(side), float(limit)) for value, side, limit in entry["bounds"]
+    )
+    floor, typical, tails, correlation, gate = (float(entry[key]) for key in _LAW_NUMBERS)
+    sound = floor >= 0 and typical > 0 and tails > 0 and 0 <= correlation < 1 and gate > 0
+    require(sound and entry["power"] in (0, 1, 2), "a noise law is out of range")
+    return NoiseLaw(
+        int(entry["power"]),
+        floor,
+        typical,
+        tails,
+        correlation,
+        gate,
+        bounds,
+        bool(entry["positive"]),
     )
 
 
@@ -242,8 +292,9 @@ def _candidate(entry: _Entry, model: Model) -> Candidate:
         rates = np.zeros((k, width if terms is None else len(terms)))
         for state, term, value in entry["rates"]:
             rates[state, term] = float(value)
+    words = (None if entry[key] is None else str(entry[key]) for key in ("law", "text"))
     scores = float(entry["mdl"]), int(entry["n_terms"])
-    return Candidate(*scores, dict(entry["settings"]), rates, entry["failure"], terms)
+    return Candidate(*scores, dict(entry["settings"]), rates, entry["failure"], terms, *words)
 
 
 def _nonzero(rates: Floats) -> list[tuple[int, int, float]]:

@@ -18,6 +18,7 @@ from lanolem.errors import FitWarning, InputError, NotFittedError, NotPolynomial
 from lanolem.formulas.printing import Latex, Text, as_sympy
 from lanolem.formulas.tree import TIME
 from lanolem.model import file
+from lanolem.model.cautions import check_rates, check_run
 from lanolem.model.document import ESTIMATORS, Stored
 from lanolem.model.estimate import Estimate
 from lanolem.model.result import Fitted, Result
@@ -42,7 +43,7 @@ class Estimator(Configurable, ABC):
     def _fit(self, series: Series) -> Result:
         """Search for the model of checked data."""
 
-    def fit(self, X: Any, t: Any = None, u: Any = None) -> Self:
+    def fit(self, X: Any, t: Any = None, u: Any = None, *, std: Any = None) -> Self:
         """Find the equations. Doubts about them are raised as `FitWarning`.
 
         Parameters
@@ -54,8 +55,10 @@ class Estimator(Configurable, ABC):
         u : (n, m) array or DataFrame, or a list of them
             Known inputs, which drive the states and are not modelled. One that is constant within
             a run may be a number, or one for each run. A dict holds inputs by name.
+        std : like X
+            The standard deviation of each cell, where it is known. NaN is not known.
         """
-        series = as_series(X, t, u)
+        series = as_series(X, t, u, std=std)
         n_states = getattr(self, "n_states", None)
         if n_states is None:
             limits.check_library(len(series.names), len(series.input_names), 1)
@@ -76,12 +79,13 @@ class Estimator(Configurable, ABC):
         """
         return self._result.model.predict(as_series(X, t, u, self._layout))
 
-    def smooth(self, X: Any, t: Any = None, u: Any = None) -> Estimate:
-        """The signal without its noise and with its gaps filled, from the arguments of `predict`.
+    def smooth(self, X: Any, t: Any = None, u: Any = None, *, std: Any = None) -> Estimate:
+        """The signal without its noise and with its gaps filled, from the arguments of `fit`.
 
         The record has `mean` and `std` (n, d), `states` (n, k) and `times`.
         """
-        return self._labelled(self._result.model.smooth(as_series(X, t, u, self._layout)))
+        series = as_series(X, t, u, self._layout, std=std)
+        return self._labelled(self._result.model.smooth(series))
 
     def forecast(self, steps: int, u: Any = None) -> Estimate:
         """The record of `smooth`, for the steps after the last run of the training data.
@@ -98,7 +102,7 @@ class Estimator(Configurable, ABC):
             u = self._state.last_state.inputs[None]
         inputs, _ = as_inputs(u, [steps], self._layout)
         estimate = self._result.model.forecast(self._state.last_state, steps, inputs)
-        self._warn_of_blow_up(estimate.states, estimate.times)
+        check_run(self._state, estimate.states, estimate.times, inputs)
         return self._labelled(estimate)
 
     def simulate(self, x0: Any, t: Any, u: Any = None) -> Floats:
@@ -114,10 +118,10 @@ class Estimator(Configurable, ABC):
         inputs = np.array([u(time) for time in t]) if callable(u) else u
         unmeasured = np.full((len(t), len(model.loadings)), np.nan)
         series = as_series(unmeasured, t, inputs, self._layout)
-        if model.kind == "map":
+        if model.kind != "flow":
             series.check_whole_steps(model.step)
         run = model.simulate(start, series.times, series.inputs)
-        self._warn_of_blow_up(run, series.times)
+        check_run(self._state, run, series.times, series.inputs)
         return run
 
     def derivatives(self, x: Any, u: Any = None, t: Any = None) -> Floats:
@@ -142,6 +146,7 @@ class Estimator(Configurable, ABC):
         late = inputs[:, [column for column, _ in model.delays]]
         times = np.broadcast_to(times, len(points))
         rates = model.derivatives(np.column_stack([points, inputs, times, late]))
+        check_rates(rates)
         return rates[0] if single else rates
 
     def score(self, X: Any, t: Any = None, u: Any = None) -> float:
@@ -278,8 +283,31 @@ class Estimator(Configurable, ABC):
 
     @property
     def noise_std_(self) -> Floats:
-        """(d,) the standard deviation of each column's measurement noise."""
+        """(d,) the standard deviation of each column's measurement noise, at a typical cell."""
         return np.sqrt(np.diag(self._result.model.noise_cov))
+
+    @property
+    def noise_law_(self) -> list[str]:
+        """Each column's noise law, as the setting `noise` names it."""
+        return [law.name for law in self._result.model.noise_laws]
+
+    @property
+    def interpolation_(self) -> str:
+        """How the inputs run between their samples."""
+        model = self._result.model
+        return model.interpolation if model.kind == "flow" else "hold"
+
+    @property
+    def law_(self) -> str | None:
+        """The name of the law that was found, if the equations are one."""
+        return self._result.law
+
+    @property
+    def outliers_(self) -> "pd.DataFrame":
+        """The cells that were discounted: `run`, `row`, `column`, `value` and `expected`."""
+        from lanolem.model.summaries import outlier_table
+
+        return outlier_table(self._state)
 
     @property
     def warnings_(self) -> list[str]:
@@ -367,14 +395,3 @@ class Estimator(Configurable, ABC):
 
     def _labelled(self, estimate: Estimate) -> Estimate:
         return replace(estimate, times=self._layout.clock.to_labels(estimate.times))
-
-    def _warn_of_blow_up(self, states: Floats, times: Floats) -> None:
-        lost = np.isnan(states).any(axis=1)
-        if lost.any():
-            when = self._layout.clock.describe(times[np.argmax(lost)])
-            warnings.warn(
-                f"The free run blows up by time {when}, and is NaN from there. The equations "
-                "hold only near the data: look less far ahead, or fit a lower degree.",
-                FitWarning,
-                stacklevel=3,
-            )

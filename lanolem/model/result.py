@@ -27,6 +27,23 @@ class Candidate:
     failure: str | None = None
     terms: tuple[Formula, ...] | None = None
     """The terms of `rates`, with numbers for their parameters, if not the chosen model's."""
+    law: str | None = None
+    text: str | None = None
+    """Its equations, if its states are not the chosen model's."""
+
+    def terms_beside(self, chosen: Model) -> tuple[Formula, ...]:
+        """The terms of `rates`."""
+        return chosen.expansion.terms if self.terms is None else self.terms
+
+
+class Outlier(NamedTuple):
+    """A cell that was discounted. Its row counts from the start of its run."""
+
+    run: int
+    row: int
+    column: int
+    value: float
+    expected: float
 
 
 class RunValue(NamedTuple):
@@ -54,6 +71,11 @@ class Result:
     notes: tuple[str, ...] = ()
     """Facts that the user should know, and that are no cause for doubt."""
     by_run: tuple[RunValue, ...] = ()
+    outliers: tuple[Outlier, ...] = ()
+    law: str | None = None
+    """The name of the law that the equations are, if they are one."""
+    trusted: Floats | None = None
+    """(2, k + m) the range of the states and inputs, if the equations hold only within it."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +92,11 @@ class Fitted:
         system = self.result.model.system
         parameters = tuple(own.name or "?" for own in system.parameters)
         return Names(
-            self.result.state_names, self.layout.input_names, parameters, system.velocities
+            self.result.state_names,
+            self.layout.input_names,
+            parameters,
+            system.velocities,
+            self.result.model.kind == "recurrence",
         )
 
     def lines(self, text: Text) -> list[str]:

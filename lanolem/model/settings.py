@@ -52,6 +52,13 @@ def check_count(name: str, value: Any, also: str = "", least: int = 1) -> int:
     return int(value)
 
 
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} cannot be {value!r}. {nearest(str(value), choices)}")
+    return value
+
+
 def check_degrees(degree: Any) -> tuple[int, ...]:
     """One polynomial order or several, as a sorted tuple."""
     several = hasattr(degree, "__len__") and not isinstance(degree, str) and len(degree) > 0

@@ -1,11 +1,12 @@
 """A fitted model, and all that is computed from one: predictions, smoothing and free runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
+from lanolem.data.noise import NoiseLaw
 from lanolem.data.series import Series
 from lanolem.data.signals import Signals
 from lanolem.formulas.system import polynomial_system
@@ -13,7 +14,7 @@ from lanolem.formulas.tape import Recorder, values_at
 from lanolem.inference import ensemble, mixture
 from lanolem.inference.iterated import iterated_smoother
 from lanolem.inference.kalman import Posterior, Rows, kalman_filter, kalman_smoother
-from lanolem.model import rows
+from lanolem.model import rows, weighing
 from lanolem.model.definition import TIGHTEST, Definition
 from lanolem.model.estimate import Estimate, LastState
 
@@ -21,6 +22,7 @@ from lanolem.model.estimate import Estimate, LastState
 _RECENT_ROWS = 2_000
 # A forecast's member has escaped when it strays this many times as far as the data does.
 _ESCAPED = 5.0
+_REWEIGHINGS = 2
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,10 @@ class Model(Definition):
 
     def rows(self, series: Series) -> Rows:
         """The data in the form that `lanolem.inference` takes."""
-        if self.kind == "map":
+        if self.kind != "flow":
             series.check_whole_steps(self.step)
-        return rows.as_rows(series, self.interpolation, self.delays)
+        data = rows.as_rows(series, self.interpolation, self.delays)
+        return weighing.as_known(self, series, data, slice(None))
 
     def derivatives(self, points: Floats) -> Floats:
         """(n, k) f at points (n, variables), in the order of `System.variables`."""
@@ -42,11 +45,18 @@ class Model(Definition):
     def predict(self, series: Series) -> Floats:
         """(n, d) each row predicted from the rows before it. It is finite for any data."""
         data = self.rows(series)
-        if self._is_estimated_flow:
+        if self._has_uncertain_rates:
             states = mixture.mixed_prediction(self.space, data, self._noise_share)
         else:
             states = kalman_filter(self.space, data, recover=True).predicted
-        return self.space.observe(states, data.drive)
+        predicted = self.space.observe(states, data.drive)
+        # Correlated noise makes the last error a guide to the next.
+        carried = np.array([law.correlation for law in self.noise_laws])
+        if carried.any():
+            errors = np.nan_to_num(data.values - predicted)
+            errors[np.isnan(data.intervals)] = 0.0
+            predicted[1:] += carried * errors[:-1] * ~np.isnan(data.intervals[1:, None])
+        return predicted
 
     def log_likelihood(self, series: Series) -> float:
         """The plain extended filter's log-likelihood in nats; −inf if it diverges."""
@@ -56,7 +66,7 @@ class Model(Definition):
 
     def predictive_log_likelihood(self, series: Series) -> float:
         """The log-likelihood of the filters that `predict` runs, with equal odds for each."""
-        if not self._is_estimated_flow:
+        if not self._has_uncertain_rates:
             return kalman_filter(self.space, self.rows(series), recover=True).log_likelihood
         passes = mixture.filters(self.space, self.rows(series), self._noise_share)
         each = np.nan_to_num([own.log_likelihood for own in passes], nan=-np.inf, neginf=-np.inf)
@@ -65,22 +75,9 @@ class Model(Definition):
     def smooth(self, series: Series) -> Estimate:
         """Each row estimated from all the rows of its run. A flow's `std` includes `cov`."""
         posterior, data, given = self._smoothed(series, self._shift_cov)
-        states, covs, drive = (
-            posterior.means[given],
-            posterior.covs[given],
-            _plain(data.drive[given]),
-        )
-        space, loadings = self.space, self.space.loadings
-        # diag(C P Cᵀ) as one matrix product, with no (n, d, k) array in between.
-        pairs = np.einsum("di,dj->ijd", loadings, loadings)
-        variance = covs.reshape(len(covs), -1) @ pairs.reshape(-1, len(loadings))
-        if count := len(space.formulas):
-            slopes = space.measured(states, drive)[:, count:].reshape(len(states), count, -1)
-            own = np.einsum("nci,nij,ncj->nc", slopes, covs, slopes)
-            variance[:, space.formulas] = own + (
-                0 if posterior.excess is None else posterior.excess[given]
-            )
-        return self._estimate(states, drive, np.sqrt(np.maximum(variance, 0)), series.times)
+        states, drive = posterior.means[given], _plain(data.drive[given])
+        std = np.sqrt(self.space.variance(posterior, data.drive)[given])
+        return self._estimate(states, drive, std, series.times)
 
     def last_state(self, series: Series) -> LastState:
         """The state at the last row of the last run."""
@@ -141,8 +138,8 @@ class Model(Definition):
         return self.space.observe(start.mean[None], drive)[0]
 
     @property
-    def _is_estimated_flow(self) -> bool:
-        return self.kind == "flow" and self.cov is not None
+    def _has_uncertain_rates(self) -> bool:
+        return self.kind != "map" and self.cov is not None
 
     def _inputs(self, inputs: Floats | None, n_rows: int) -> Floats:
         # The kernels do not check bounds, so a wrong shape must fail here.
@@ -164,7 +161,18 @@ class Model(Definition):
         if self.kind == "map":
             data = self.rows(series)
             return kalman_smoother(self.space, data, recover=True), data, slice(None)
+        if self.kind != "flow":
+            series.check_whole_steps(self.step)
         data, given = rows.with_nodes_in_gaps(series, self.interpolation, self.delays, self.step)
+        data = weighing.as_known(self, series, data, given)
+        if any(replace(law, correlation=0.0, positive=False) != NoiseLaw() for law in self.laws):
+            raw = np.full(data.values.shape, np.nan)
+            raw[given] = series.values
+            posterior = kalman_smoother(self.space, data, recover=True)
+            for _ in range(_REWEIGHINGS):
+                weighed = weighing.near(self, data, raw, posterior)
+                posterior = iterated_smoother(self.space, weighed, self._noise_share)
+            data = weighing.near(self, data, raw, posterior)
         return iterated_smoother(self.space, data, self._noise_share, cov), data, given
 
     def _deviations(self, columns: Floats, centre: Floats) -> Floats:
@@ -181,9 +189,14 @@ class Model(Definition):
         return np.where(deviations < _ESCAPED * anywhere, deviations, anywhere)
 
     def _estimate(self, states: Floats, drive: Floats, std: Floats, times: Floats) -> Estimate:
-        measurement_std = np.hypot(std, np.sqrt(np.diag(self.noise_cov)))
-        mean, k = self.space.observe(states, drive), len(self.initial_mean)
-        return Estimate(mean, std, states[:, :k], times, measurement_std)
+        mean, laws = self.space.observe(states, drive), self.noise_laws
+        with np.errstate(invalid="ignore", over="ignore"):
+            factors = [law.factor(mean[:, c], std[:, c] ** 2) for c, law in enumerate(laws)]
+        widths = [1 + 2 / max(law.tails - 2, 0.5) for law in laws]  # the variance of Student's t
+        noise = np.transpose(factors) * widths * np.diag(self.noise_cov)
+        least = np.where([law.positive for law in laws], 0.0, -np.inf)
+        visible = states[:, : len(self.initial_mean)]
+        return Estimate(mean, std, visible, times, np.hypot(std, np.sqrt(noise)), least)
 
 
 def polynomial_model(

@@ -1,16 +1,15 @@
 """A result as tables: its coefficients with their intervals, and the models that it beat."""
 
 from collections.abc import Iterable
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
-from lanolem.errors import InputError
 from lanolem.formulas.calculus import with_values
 from lanolem.formulas.printing import Text
 from lanolem.formulas.system import Parameter
 from lanolem.formulas.tree import number
+from lanolem.model.estimate import normal_quantile
 from lanolem.model.result import Candidate, Fitted, Result
 from lanolem.model.terms import TERM_DIGITS, parameter_names, structure
 
@@ -24,7 +23,7 @@ def coefficient_table(fitted: Fitted, level: float) -> pd.DataFrame:
     rates, cov = model.rates[present], model.rate_cov
     unknown = np.full(len(rates), np.nan)
     std_error = unknown if cov is None else np.sqrt(np.diag(cov).clip(0))
-    reach = _quantile(level) * std_error
+    reach = normal_quantile(level) * std_error
     return pd.DataFrame(
         {
             "equation": [result.state_names[state] for state in present[0].tolist()],
@@ -43,7 +42,7 @@ def parameter_table(fitted: Fitted, level: float) -> pd.DataFrame:
 
     An interval is symmetric on the scale of `Parameter.moved`, so it keeps within the bounds.
     """
-    model, quantile = fitted.result.model, _quantile(level)
+    model, quantile = fitted.result.model, normal_quantile(level)
     errors = np.full(len(model.values), np.nan) if model.cov is None else np.diag(model.cov) ** 0.5
     spreads = dict(zip(model.system.per_run, model.spreads, strict=True))
 
@@ -65,6 +64,14 @@ def parameter_table(fitted: Fitted, level: float) -> pd.DataFrame:
             rows |= {f"{name}[{run.run}]": row(own, run.value, run.std_error) for run in runs}
     columns, names = ["value", "std_error", "lower", "upper"], pd.Index(list(rows), name="name")
     return pd.DataFrame(list(rows.values()), names, columns, dtype=float)
+
+
+def outlier_table(fitted: Fitted) -> pd.DataFrame:
+    """A row for each discounted cell. Runs and their rows count from 0."""
+    names = fitted.layout.names
+    rows = [(*own[:2], names[own.column], *own[3:]) for own in fitted.result.outliers]
+    table = pd.DataFrame(rows, columns=["run", "row", "column", "value", "expected"])
+    return table.astype({"run": int, "row": int, "value": float, "expected": float})
 
 
 def candidate_table(result: Result) -> pd.DataFrame:
@@ -92,7 +99,7 @@ def rivals(result: Result) -> list[Candidate]:
     seen, found = {structure(own, result.model.rates)}, []
     for candidate in _ranked(result):
         if candidate.rates is not None:
-            present = structure(candidate.terms or own, candidate.rates)
+            present = structure(candidate.terms_beside(result.model), candidate.rates)
             if present in seen:
                 continue
             seen.add(present)
@@ -100,12 +107,6 @@ def rivals(result: Result) -> list[Candidate]:
             continue
         found.append(candidate)
     return found
-
-
-def _quantile(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def _ranked(result: Result) -> list[Candidate]:
@@ -116,12 +117,14 @@ def _comparison(fitted: Fitted, rows: Iterable[Candidate]) -> pd.DataFrame:
     result, text = fitted.result, Text(fitted.names)
 
     def equations(candidate: Candidate) -> str:
+        if candidate.text is not None:
+            return candidate.text
         if candidate.rates is None:
             return ", ".join(f"{name}={value:g}" for name, value in candidate.settings.items())
-        terms = candidate.terms or result.model.expansion.terms
+        terms = candidate.terms_beside(result.model)
         return "\n".join(text.equations(terms, candidate.rates))
 
     return pd.DataFrame(
-        [(c.n_terms, c.mdl, c.mdl - result.mdl, equations(c)) for c in rows],
-        columns=["n_terms", "mdl", "extra_bits", "equations"],
+        [(c.n_terms, c.mdl, c.mdl - result.mdl, equations(c), c.law) for c in rows],
+        columns=["n_terms", "mdl", "extra_bits", "equations", "law"],
     )

@@ -1,7 +1,7 @@
 """A model's equations as a table of coefficients, with a column for each term."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -88,7 +88,7 @@ class Expansion:
 def parameter_names(expansion: Expansion, names: Names) -> list[str]:
     """The user's names. Any other parameter is named by its place, as v'[x^3] is."""
     found = [own.name for own in expansion.system.parameters]
-    text = Text(names)
+    text = Text(replace(names, parameters=tuple(name or "?" for name in found)))
     for (state, term), size in expansion.sizes.items():
         for part in summands(size):
             if (-part if is_negative(part) else part).op != "parameter":

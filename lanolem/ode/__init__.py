@@ -1,5 +1,5 @@
-"""The continuous-time estimator: trajectory fit, noise levels and term search."""
+"""The estimators that search among formulas."""
 
-from lanolem.ode.estimator import LaNoLemODE
+from lanolem.ode.estimator import LaNoLemMap, LaNoLemODE
 
-__all__ = ["LaNoLemODE"]
+__all__ = ["LaNoLemMap", "LaNoLemODE"]

@@ -1,39 +1,138 @@
-"""The continuous-time estimator."""
+"""The estimators that search among formulas: for flows, and for maps."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, partial
 from math import comb
 from threading import current_thread
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from lanolem.common.arrays import Floats
 from lanolem.common.progress import progress
 from lanolem.data.series import Series
 from lanolem.errors import InputError
 from lanolem.formulas.declarations import Declarations, read_declarations
 from lanolem.formulas.knowledge import Knowledge, parse_knowledge
+from lanolem.formulas.offer import Offer, read_offer
 from lanolem.model.estimator import Estimator
-from lanolem.model.result import Candidate, Result
-from lanolem.model.settings import check_count, check_degrees, check_jobs
-from lanolem.ode.checks.diagnosis import Diagnosis
+from lanolem.model.result import Result
+from lanolem.model.settings import check_choice, check_count, check_degrees, check_jobs
+from lanolem.ode.assembly import assemble
+from lanolem.ode.fit.laws import LAWS
 from lanolem.ode.fit.preparation import prepare
-from lanolem.ode.search import outcome
+from lanolem.ode.search.contest import Contest
 from lanolem.ode.search.descent import Runner
-from lanolem.ode.search.selection import Selection, select
 
 _HIGHEST_DEGREE = 4
 _HIGHEST_WITH_HIDDEN = 3  # quartic terms let a hidden state mimic almost anything
 # The default degree falls until the library is no larger than this, and has data for each term.
 _LARGEST_LIBRARY, _CELLS_PER_TERM = 900, 3
 _MOST_HIDDEN, _MOST_STATES = 2, 10  # that "auto" tries
-_SHORT_RECORD = 200  # rows
+_SHORT_RUN, _SHORT_STATED_RUN = 30, 200  # rows
+_INTERPOLATIONS = ("auto", "hold", "linear", "cubic")
 
 
-class LaNoLemODE(Estimator):
-    """Sparse polynomial differential equations, s′ = W φ(s, u) + process noise.
+class _Discoverer(Estimator):
+    """The search that flows and maps share."""
+
+    _is_map: ClassVar[bool]
+
+    def __init__(
+        self,
+        *,
+        n_states: int | Literal["auto"] | None = None,
+        degree: int | Sequence[int] | None = None,
+        max_terms: int | None = None,
+        terms: str | Sequence[str] = "polynomial",
+        known: str | Sequence[str] | None = None,
+        noise: str = "auto",
+        interpolation: Literal["auto", "hold", "linear", "cubic"] = "auto",
+        n_jobs: int = 1,
+    ) -> None:
+        self.n_states = n_states
+        self.degree = degree
+        self.max_terms = max_terms
+        self.terms = terms
+        self.known = known
+        self.noise = noise
+        self.interpolation = interpolation
+        self.n_jobs = n_jobs
+
+    def _fit(self, series: Series) -> Result:
+        noise = check_choice("noise", self.noise, ("auto", "gaussian", *LAWS))
+        interpolation = check_choice("interpolation", self.interpolation, _INTERPOLATIONS)
+        offer = read_offer(self.terms)
+        declared = read_declarations(
+            self.known, series.names, series.input_names, is_map=self._is_map
+        )
+        if self._is_map:
+            series.check_whole_steps(series.step)
+        counts = self._state_counts(series, declared)
+        knowledge_for = cache(partial(self._knowledge, series, declared, offer))
+        usual = knowledge_for(declared.n_states if declared.n_states in counts else counts[0])
+        offer.candidates(usual.names, series.clock.name)  # a mistyped one is named before any work
+        # A few rows cannot spare a cut, and initial values and shifts hold for a whole run.
+        stated, rows = usual.system, np.median(np.diff(series.bounds))
+        whole = rows < (_SHORT_STATED_RUN if stated else _SHORT_RUN) or (
+            stated and (stated.initial or stated.per_run)
+        )
+        prepared = prepare(
+            series,
+            usual.noise_std,
+            noise,
+            interpolation,
+            whole_runs=bool(whole),
+            is_map=self._is_map,
+        )
+        with _runner(check_jobs(self.n_jobs)) as run:
+            contest = Contest(offer, self.max_terms, run, series.clock.name)
+            if offer.own:  # they name the states
+                counts = [k for k in counts if k >= len(usual.allowed)]
+            found = contest.held(prepared, knowledge_for, counts, declared.n_states)
+            return assemble(found, series, contest)
+
+    def _state_counts(self, series: Series, declared: Declarations) -> list[int]:
+        d = declared.n_states
+        if self.n_states != "auto":
+            return [d if self.n_states is None else int(self.n_states)]
+        if not declared.texts and not declared.origins:
+            return list(range(1, min(d + _MOST_HIDDEN, _MOST_STATES) + 1))
+        # Statements name the columns, and perhaps hidden states, so those must exist.
+        counts = list(range(d, d + _MOST_HIDDEN + 1))
+        while len(counts) > 1:
+            try:
+                first = self._knowledge(series, declared, Offer(), counts[0])
+            except InputError:
+                del counts[0]
+            else:  # With every equation whole, another state could act on nothing.
+                return counts if first.open_equations else counts[:1]
+        return counts
+
+    def _knowledge(self, series: Series, declared: Declarations, offer: Offer, k: int) -> Knowledge:
+        variables = k + len(series.input_names)
+        if self.degree is None:
+            degree = _HIGHEST_WITH_HIDDEN if k > len(series.names) else _HIGHEST_DEGREE
+            room = min(_LARGEST_LIBRARY, np.isfinite(series.values).sum() / _CELLS_PER_TERM)
+            while degree > 2 and k * comb(variables + degree, degree) > room:
+                degree -= 1
+        else:
+            degree = max(check_degrees(self.degree))
+        knowledge = parse_knowledge(declared, k, degree, series.clock.name)
+        if not offer.polynomial:
+            knowledge = replace(knowledge, allowed=knowledge.required)
+        required = knowledge.n_terms
+        if self.max_terms is not None and check_count("max_terms", self.max_terms) < required:
+            raise InputError(
+                f"max_terms is {self.max_terms}, but what is known requires {required} terms."
+            )
+        return knowledge
+
+
+class LaNoLemODE(_Discoverer):
+    """Differential equations, s′ = f(s, u, t) + process noise.
 
     States, coefficients and both noise levels are fitted together, and the terms are chosen by
     description length. There is nothing to tune.
@@ -48,107 +147,32 @@ class LaNoLemODE(Estimator):
         chooses among the lower ones itself. None offers 4, or less where the library is large.
     max_terms : int or None
         Take the best model with at most this many terms, over all the equations.
+    terms : str or sequence of str
+        What the search may use: "polynomial", or "auto" for every family of terms and every named
+        law. A list holds families, "laws", formulas such as "S/(? + S)", and "@FILE" for own laws.
     known : str, sequence of str or None
         What is known already: facts such as "x' = v" or "v'[v] < 0", or a whole model in formulas
         with named parameters. `docs/models.md` describes the language.
+    noise : "auto", "gaussian" or the name of a law
+        "auto" chooses each column's law, and looks for outliers, bounds, jumps and runs that
+        differ. "constant", "counts", "proportional", "heavy-tailed" or "correlated" imposes the
+        law. "gaussian" takes every cell as it is, with one level for each column.
+    interpolation : "auto", "hold", "linear" or "cubic"
+        How inputs run between their samples.
     n_jobs : int
         The number of threads, or -1 for one on each core. The result does not depend on it.
     """
 
-    def __init__(
-        self,
-        *,
-        n_states: int | Literal["auto"] | None = None,
-        degree: int | Sequence[int] | None = None,
-        max_terms: int | None = None,
-        known: str | Sequence[str] | None = None,
-        n_jobs: int = 1,
-    ) -> None:
-        self.n_states = n_states
-        self.degree = degree
-        self.max_terms = max_terms
-        self.known = known
-        self.n_jobs = n_jobs
-
-    def _fit(self, series: Series) -> Result:
-        declared = read_declarations(self.known, series.names, series.input_names)
-        counts = self._state_counts(series, declared)
-        first = self._knowledge(series, declared, counts[0])
-        # A stated model can cross a gap, and its initial values and shifts hold for a whole run.
-        whole = first.system is not None and (
-            bool(first.system.initial or first.system.per_run) or len(series.times) < _SHORT_RECORD
-        )
-        prepared = prepare(series, first.noise_std, whole_runs=whole)
-        with _runner(check_jobs(self.n_jobs)) as run:
-            found: list[Selection] = []
-            for k in counts:
-                knowledge = first if k == counts[0] else self._knowledge(series, declared, k)
-                found.append(select(prepared, knowledge, self.max_terms, run))
-                bits = _compared(found)
-                # Too few states may tie with fewer still. Past the columns, one failure is enough.
-                if np.argmin(bits) < len(found) - (1 if k > declared.n_states else 2):
-                    break
-
-        winner = int(np.argmin(bits))
-        selection = found[winner]
-        model = outcome.as_model(selection, series.step)
-        mdl = outcome.description_length(selection)
-        others = tuple(
-            Candidate(mdl + extra, other.n_terms, {"n_states": float(k)})
-            for k, other, extra in zip(counts, found, bits - bits[winner], strict=False)
-            if k != counts[winner]
-        )
-        diagnosis = Diagnosis(selection, model, series)
-        return Result(
-            model=model,
-            state_names=selection.states.knowledge.names.states,
-            mdl=mdl,
-            candidates=outcome.candidates(selection, mdl) + others,
-            evidence=outcome.evidence_bits(selection, model),
-            warnings=diagnosis.warnings(),
-            notes=tuple(diagnosis.notes()),
-            by_run=outcome.run_values(selection, series),
-        )
-
-    def _state_counts(self, series: Series, declared: Declarations) -> list[int]:
-        d = declared.n_states
-        if self.n_states != "auto":
-            return [d if self.n_states is None else int(self.n_states)]
-        if not declared.texts and not declared.origins:
-            return list(range(1, min(d + _MOST_HIDDEN, _MOST_STATES) + 1))
-        # Statements name the columns, and perhaps hidden states, so those must exist.
-        counts = list(range(d, d + _MOST_HIDDEN + 1))
-        while len(counts) > 1:
-            try:
-                first = self._knowledge(series, declared, counts[0])
-            except InputError:
-                del counts[0]
-            else:  # With every equation whole, another state could act on nothing.
-                return counts if (first.allowed & ~first.required).any() else counts[:1]
-        return counts
-
-    def _knowledge(self, series: Series, declared: Declarations, k: int) -> Knowledge:
-        variables = k + len(series.input_names)
-        if self.degree is None:
-            degree = _HIGHEST_WITH_HIDDEN if k > len(series.names) else _HIGHEST_DEGREE
-            room = min(_LARGEST_LIBRARY, np.isfinite(series.values).sum() / _CELLS_PER_TERM)
-            while degree > 2 and k * comb(variables + degree, degree) > room:
-                degree -= 1
-        else:
-            degree = max(check_degrees(self.degree))
-        knowledge = parse_knowledge(declared, k, degree, series.clock.name)
-        required = knowledge.n_terms
-        if self.max_terms is not None and check_count("max_terms", self.max_terms) < required:
-            raise InputError(
-                f"max_terms is {self.max_terms}, but what is known requires {required} terms."
-            )
-        return knowledge
+    _is_map = False
 
 
-def _compared(found: list[Selection]) -> Floats:
-    """The bits of each number of states, with cells weighted as the best of them requires."""
-    weight = min(found, key=outcome.description_length).problem.weight
-    return np.array([outcome.description_length(selection, weight) for selection in found])
+class LaNoLemMap(_Discoverer):
+    """Equations for a system that moves in steps, s[n+1] = f(s[n], u[n]) + process noise.
+
+    It has the settings and the methods of `LaNoLemODE`. `coefficients()` are those of f itself.
+    """
+
+    _is_map = True
 
 
 @contextmanager

@@ -111,7 +111,9 @@ def differences(estimator: Estimator) -> list[Rival]:
         Rival(
             rival.n_terms,
             rival.mdl - result.mdl,
-            [] if rival.rates is None else list(changes(rival.terms or own, rival.rates)),
+            []
+            if rival.rates is None
+            else list(changes(rival.terms_beside(result.model), rival.rates)),
             ", ".join(f"{name} = {value:g}" for name, value in rival.settings.items()),
         )
         for rival in rivals(result)[:_RIVALS]

@@ -57,7 +57,7 @@ class View:
         pieces = steps_before(self.series, self.model.step)
         if not len(pieces) < pieces.sum() <= _MOST_CURVE_ROWS:
             return self.series, self.smoothed
-        fine, _ = subdivide(self.series, pieces, hold_inputs=self.model.kind == "map")
+        fine, _ = subdivide(self.series, pieces, hold_inputs=self.model.kind != "flow")
         return fine, self.model.smooth(fine)
 
     @cached_property

@@ -15,7 +15,7 @@ ORDERS = {
         "errors common compiling data formulas inference model em ode io report plots cli study "
         "__main__"
     ),
-    "lanolem.ode": "fit search checks estimator",
+    "lanolem.ode": "fit search checks assembly estimator",
     "lanolem.study": "data methods scoring tracking cases jobs",
 }
 

@@ -1,94 +1,69 @@
-"""Say when the data cannot support the model, and what would help."""
+"""Say when the data cannot support the model, and what would help. The likeliest fault is first."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from lanolem.common.arrays import Bools
-from lanolem.common.wording import joined
+from lanolem.common.wording import counted, joined
 from lanolem.data.series import Series
 from lanolem.formulas.printing import Text, quote
-from lanolem.model.state_space import Model
+from lanolem.model.result import Result
+from lanolem.ode.checks.free_run import free_run_warnings
 from lanolem.ode.checks.parameters import stated_warnings
+from lanolem.ode.checks.remedies import Remedy
+from lanolem.ode.checks.ties import tie
 from lanolem.ode.search.misfit import correlation_times
-from lanolem.ode.search.outcome import BITS
 from lanolem.ode.search.selection import Selection
 
-_FEWEST_ROWS, _CELLS_PER_TERM = 50, 10
-_FEWEST_TURNS = 2.0  # of the typical oscillation, over all runs
+_FEWEST_VALUES, _CELLS_PER_TERM = 25, 8
 _MOSTLY = 0.5  # of a column's variance
-# A rival is too close within this many bits, if it drops a term or puts others in its place.
-_DROP_BITS, _SWAP_BITS = 4.0, 8.0
 _EXACTLY = 1e-6  # columns that agree this closely were computed from each other
-_FREE_RUN_ROWS = 1_000
-_ESCAPE = 20.0  # times the largest state: a free run beyond it has left the data
 
 
 class Diagnosis:
     """The checks on one chosen model."""
 
-    def __init__(self, selection: Selection, model: Model, series: Series) -> None:
-        self._selection, self._model, self._series = selection, model, series
+    def __init__(
+        self, selection: Selection, result: Result, series: Series, remedy: Remedy | None
+    ) -> None:
+        self._selection, self._model, self._series = selection, result.model, series
         self._problem, self._fit = selection.problem, selection.calibrated
         self._text = Text(selection.states.knowledge.names)
-        self._states = self._text.names.states
-        self._noise_share = self._fit.noise / np.nanvar(self._problem.record.values, axis=0)
-
-    def warnings(self) -> tuple[str, ...]:
+        self._noise_share = self._fit.noise / self._problem.column_variance
+        self._noise_share /= [law.long_run for law in result.model.noise_laws]
+        straying = list(free_run_warnings(selection, result.model, series.step))
+        misfit = [remedy.text] if remedy else [*self._empty(), *self._coloured()]
+        self.is_approximation = bool(misfit or straying or selection.shortfall)
+        """Whether the equations should not be trusted beyond the data."""
+        doubts = () if remedy else (*self._noisy(), *self._short(), *tie(selection, result))
+        self.warnings = (
+            *(*self._copies(), *misfit, *stated_warnings(selection, result.model)),
+            *(*self._jumps(), *doubts, *self._signs(), *straying),
+        )
         """Each doubt, with its remedy."""
-        data = (*self._short(), *self._noisy(), *self._copies(), *self._empty())
-        stated = stated_warnings(self._selection, self._model)
-        return (*stated, *data, *self._tied(), *self._coloured(), *self._signs(), *self._unstable())
-
-    def notes(self) -> Iterator[str]:
-        """What else the reader of the equations should know."""
-        states, columns = self._selection.states, self._series.names
-        if len(states.unnamed):
-            yield (
-                f"Nothing measures {joined([self._states[i] for i in states.unnamed])}. A hidden "
-                "state is defined only up to a change of variable, so compare models by their "
-                "forecasts or eigenvalues. Unless a known coefficient sets its scale, it has a "
-                "root mean square of 1, and the first coefficient that carries its sign is "
-                "positive."
-            )
-        if len(self._problem.mixed):
-            pairs = zip(self._states, states.anchors, strict=True)
-            meanings = joined([f"{state} is {quote(columns[c])}" for state, c in pairs])
-            yield f"Without their noise, {meanings}. The other columns are linear in these."
-        used = {own.index for own in self._model.system.symbols if own.op in ("input", "delayed")}
-        for column, (name, cells) in enumerate(
-            zip(self._series.input_names, self._series.inputs.T, strict=True)
-        ):
-            if np.ptp(cells) == 0 and column not in used:
-                yield (
-                    f"The input {quote(name)} is always {cells[0]:g}, so its effect is part of the "
-                    "other coefficients, and the equations hold only at that level. To tell it "
-                    "apart, add a run at another level, or state where it acts."
-                )
-        searched, fitted = self._selection.search.problem.record, self._problem.record
-        whole = states.prepared.record.cells.sum()
-        if searched.cells.sum() < whole:
-            yield (
-                f"The terms were chosen on {searched.cells.sum():,} of the {whole:,} values, "
-                f"and their coefficients fitted to {fitted.cells.sum():,}."
-            )
 
     def _short(self) -> Iterator[str]:
-        prepared, library = self._selection.states.prepared, self._problem.library
-        cells = prepared.record.cells
-        turns = prepared.frequency * prepared.record.steps.sum() / (2 * np.pi)
-        if library.required.all():  # there was nothing to choose, and the intervals tell the rest
-            return
-        if cells.max() < _FEWEST_ROWS or cells.sum() < _CELLS_PER_TERM * self._selection.n_terms:
-            reason = f"it has only {cells.sum()} values"
-        elif turns < _FEWEST_TURNS and self._fit.size:
-            reason = f"it covers only about {turns:.1f} cycles of its own motion"
-        else:
-            return
-        yield (
-            f"The record is too short to choose the terms with confidence: {reason}. Look at the "
-            "rival models. Record for longer, add runs from other starts, or state what is known."
-        )
+        cells = self._selection.states.prepared.record.cells
+        # Without a choice of terms, the intervals tell all.
+        if self._selection.states.knowledge.open_equations and (
+            cells.max() < _FEWEST_VALUES or cells.sum() < _CELLS_PER_TERM * self._selection.n_terms
+        ):
+            yield (
+                f"The record is too short to choose the terms with confidence: it has only "
+                f"{cells.sum()} values. Look at the rival models. Record for longer, add runs from "
+                "other starts, or state what is known."
+            )
+
+    def _jumps(self) -> Iterator[str]:
+        rows = np.flatnonzero(self._selection.states.prepared.treatment.jumps)
+        if len(rows):
+            yield (
+                f"The data jumps {counted(len(rows), 'time')} in a way that the equations cannot, so "
+                f"the record was cut there: before {joined([self._series.place(row) for row in rows], 5)}. "
+                "If these are separate runs, say so (--run). If something was done to the system "
+                "then, give it as an input."
+            )
 
     def _copies(self) -> Iterator[str]:
         values = self._selection.search.problem.record.values
@@ -103,11 +78,16 @@ class Diagnosis:
                 )
 
     def _empty(self) -> Iterator[str]:
-        if not self._model.rates.any() and len(self._fit.rates):
+        still = [
+            i
+            for i in self._selection.states.knowledge.open_equations
+            if not self._model.rates[i].any()
+        ]
+        if still and (not self._model.rates.any() or self._selection.is_doubtful):
             yield (
-                "No term is worth its bits: the best model is a random walk with noise. If the "
-                "data clearly moves by a rule, try a hidden state (more states than columns), "
-                "an input, or finer sampling."
+                f"No rule was found for {joined([quote(self._text.names.states[i]) for i in still])}, "
+                "so the best guess is a random walk. If it clearly moves by a rule, it may have a "
+                "delay or an input that was not recorded, or need finer sampling."
             )
 
     def _noisy(self) -> Iterator[str]:
@@ -122,35 +102,14 @@ class Diagnosis:
                 "such a column may be wrong or missing. Measure it better, or leave it out."
             )
 
-    def _tied(self) -> Iterator[str]:
-        chosen, search = self._selection.chosen, self._selection.search
-        for rival in search.ranked:
-            extra = BITS * (rival.cost - chosen.cost)
-            lacking, added = chosen.support & ~rival.support, rival.support & ~chosen.support
-            # A change of the hidden variables gives other terms and just the same fit.
-            disguise = len(self._selection.states.unnamed) and abs(rival.misfit - chosen.misfit) < 2
-            if (
-                not disguise
-                and lacking.any()
-                and 0 <= extra < (_SWAP_BITS if added.any() else _DROP_BITS)
-            ):
-                change = f"without {self._named(lacking)}"
-                change += f", and with {self._named(added)} instead," if added.any() else ""
-                yield (
-                    f"Some terms cannot be told apart on this trajectory: a model {change} takes "
-                    f"only {extra:.1f} more bits. Look at the rival models. Add runs from other "
-                    "starts, or state what is known."
-                )
-                return
-
     def _coloured(self) -> Iterator[str]:
-        times = correlation_times(self._problem, self._fit)
-        if times.max() > 1 and not self._selection.shortfall:
+        selection, times = self._selection, correlation_times(self._problem, self._fit)
+        if times.max() > 1 and not (selection.shortfall or selection.coloured):
             columns = joined([quote(self._series.names[c]) for c in np.flatnonzero(times > 1)])
             yield (
-                f"The residuals of {columns} are not white: they stay correlated for about "
-                f"{times.max():.0f} rows, so the equations are only an approximation. Try a hidden "
-                "state (more states than columns) or an input, or use data that was not smoothed."
+                f"The errors in {columns} are not white: they follow a pattern for about "
+                f"{times.max():.0f} rows, so the equations are only an approximation. The system may "
+                "have a delay or an input that was not recorded, or the data may have been smoothed."
             )
 
     def _signs(self) -> Iterator[str]:
@@ -161,28 +120,6 @@ class Diagnosis:
             yield (
                 f"The data prefers the other sign for {self._named(pressed)}, so the best "
                 "coefficient of the stated sign is 0. Check the statement and the column's sign."
-            )
-
-    def _unstable(self) -> Iterator[str]:
-        record, states = self._problem.record, self._selection.states
-        path = self._selection.fit.states * states.scale[:, None]
-        ends = np.flatnonzero(record.steps == 0)
-        longest = np.argmax(np.diff(ends, prepend=-1))
-        first = ends[longest - 1] + 1 if longest else 0
-        nodes = np.arange(first, min(ends[longest] + 1, first + _FREE_RUN_ROWS))
-        times, k = record.times[nodes], states.count
-        inputs = record.inputs[:, nodes].T * states.prepared.input_scale
-        run = self._model.simulate(path[:, first], times, inputs)
-        largest = np.abs(self._fit.states).max(axis=1) + np.sqrt(self._problem.first_variance)
-        lost = ~(np.abs(run) < _ESCAPE * (largest * states.scale)[:k]).all(axis=1)
-        if not lost.any() and not inputs.size:  # and onward from the end, where growth is no fault
-            run = self._model.simulate(path[:, -1], times - times[0] + record.times[-1], inputs)
-            lost = np.isnan(run).any(axis=1)
-        if lost.any():
-            steps = (times[np.argmax(lost)] - times[0]) / self._series.step
-            yield (
-                f"A free run of the equations blows up within {steps:.0f} steps. Trust them only "
-                "near the data and for short forecasts, or lower the degree."
             )
 
     def _named(self, terms: Bools) -> str:

@@ -1,7 +1,6 @@
 """Say which parameters of a stated model the data cannot fix, and whether the model misfits."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -13,7 +12,8 @@ from lanolem.formulas.printing import format_number
 from lanolem.model.state_space import Model
 from lanolem.model.terms import parameter_names
 from lanolem.ode.fit.regression import rate_covariance
-from lanolem.ode.search.outcome import BITS, equations
+from lanolem.ode.search.equations import equations
+from lanolem.ode.search.outcome import BITS
 from lanolem.ode.search.selection import Selection
 
 # A parameter is loose if its 95% interval reaches beyond a factor of about 2 to either side.
@@ -31,8 +31,7 @@ def stated_warnings(selection: Selection, model: Model) -> Iterator[str]:
     if selection.shortfall:
         yield _misfit(selection)
     count = len(states.parameters)
-    shown = tuple(own.name or "?" for own in model.system.parameters)
-    names = parameter_names(model.expansion, replace(states.knowledge.names, parameters=shown))
+    names = parameter_names(model.expansion, states.knowledge.names)
     places = np.searchsorted(
         np.flatnonzero(selection.fit.support), library.n_terms + np.arange(count)
     )
@@ -59,7 +58,12 @@ def stated_warnings(selection: Selection, model: Model) -> Iterator[str]:
 
 def _misfit(selection: Selection) -> str:
     gain = BITS * selection.shortfall
-    whole = selection.problem.library.required.all()
+    if not selection.states.knowledge.is_own:
+        return (
+            "The equations are only an approximation: the errors have a pattern, and random pushes "
+            f"on the states would describe them {gain:,.0f} bits better. Trust them near the data."
+        )
+    whole = not selection.states.knowledge.open_equations
     remedy = 'End an equation with "+ ..." to search for what it lacks, or try' if whole else "Try"
     if selection.problem.deterministic:
         return (
@@ -95,13 +99,14 @@ def _other_optimum(
     states, problem = selection.states, selection.problem
     if (
         not selection.optima
+        or selection.extension.terms
         or not problem.deterministic
         or selection.fit.key != selection.optima[0].key
     ):
         return
     best, count, first = selection.optima[0], len(std), problem.library.n_terms
     for other in selection.optima:
-        values = equations(states, problem, other).values[:count]
+        values = equations(states, selection.extension, problem, other).values[:count]
         shift = np.abs(np.abs(other.rates[first:]) - np.abs(selection.fit.rates[first:]))
         same = np.isclose(np.abs(values), np.abs(model.values[:count]), rtol=0.1, atol=0)
         differ = np.flatnonzero((shift > _APART * std) & ~same & ~_periodic(model, count))

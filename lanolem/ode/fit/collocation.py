@@ -165,20 +165,43 @@ def linearise(
     )
 
 
+def linearise_map(
+    states: Floats, drive: tuple[Floats, Floats], steps: Floats, terms: Terms, rates: Floats
+) -> Linearised:
+    """The same for a map, whose defect is r = s₁ − f(s₀)."""
+    points = np.vstack([states, drive[0]])
+    field, jacobian = _field(points, terms, rates)
+    defect = np.where(steps > 0, np.roll(states, -1, axis=1) - field, 0.0)
+    identity, none = np.repeat(np.eye(len(states))[:, :, None], len(steps), 2), 0 * jacobian
+    return Linearised(points, points, defect, jacobian, identity, none, jacobian, none)
+
+
 @kernel
-def integrals(linear: Linearised, steps: Floats, terms: Terms) -> Floats:
-    """(n, p, 2): a and b in ∂∫f/∂Wⱼ = a eᵢ + b Jₘ eᵢ, for term j of equation i."""
-    n, p = steps.size, terms.equation.size
-    out, nodes, end = np.zeros((n, p, 2)), terms.nodes[:, 0].copy(), _end(linear.points, n)
-    at_points, rows = play(terms.tape, linear.points, terms.inner, nodes)
-    at_middles, _ = play(terms.tape, linear.middles, terms.inner, nodes)
-    for j in range(p):
-        early, middle = at_points[rows[nodes[j]]], at_middles[rows[nodes[j]]]
+def simpson(
+    at_points: Floats, at_middles: Floats, rows: Ints, steps: Floats, is_map: bool
+) -> Floats:
+    """(n, p, 2): a and b in ∂∫f/∂Wⱼ = a eᵢ + b Jₘ eᵢ, if these rows are terms of equation i."""
+    n = steps.size
+    out, end = np.zeros((n, rows.size, 2)), _end(at_points, n)
+    for j in range(rows.size):
+        early, middle = at_points[rows[j]], at_middles[rows[j]]
         late = early[end:]
         for t in range(n - 1):
-            out[t, j, 0] = steps[t] / 6 * (early[t] + 4 * middle[t] + late[t])
+            area = steps[t] / 6 * (early[t] + 4 * middle[t] + late[t])
+            out[t, j, 0] = early[t] if is_map else area
             out[t, j, 1] = steps[t] ** 2 / 12 * (early[t] - late[t])
     return out
+
+
+@kernel
+def integrals(linear: Linearised, steps: Floats, terms: Terms, is_map: bool) -> Floats:
+    """`simpson` for terms."""
+    nodes = terms.nodes[:, 0].copy()
+    at_points, rows = play(terms.tape, linear.points, terms.inner, nodes)
+    at_middles, _ = play(terms.tape, linear.middles, terms.inner, nodes)
+    for j in range(nodes.size):
+        nodes[j] = rows[nodes[j]]
+    return simpson(at_points, at_middles, nodes, steps, is_map)
 
 
 @kernel

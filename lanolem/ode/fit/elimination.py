@@ -63,7 +63,8 @@ class Freedom(NamedTuple):
     process: Floats  # (k,) by log Q: those taken by each state's process noise
     before: Floats  # (k, k, n) by A
     after: Floats  # (k, k, n) by −B
-    first: Floats  # (runs, k, k) by `Observed.first_cov`
+    information: Floats  # (n, k, k) N, by the covariance of the state as it reaches each node
+    cells: Floats  # (n, d) D, by each cell's variance
 
 
 class Correction(NamedTuple):
@@ -74,7 +75,8 @@ class Correction(NamedTuple):
     innovations: Floats  # (n, d) standardised; 0 where missing
     noise_cost: Floats  # (d,) Σ residual² / R
     process_cost: Floats  # (k,) Σ w² / (h Q)
-    first_pull: Floats  # (runs, k) r, where the first state is its prior's mean + `first_cov` r
+    pull: Floats  # (n, k) r, where the state is its prediction + its predicted covariance × r
+    cells: Floats  # (n, d) u, where u / D is each cell's error if it is left out
 
 
 @kernel
@@ -148,7 +150,7 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
     noise, process = np.zeros(d), np.zeros(k)
     before, after = np.zeros((k, k, n)), np.zeros((k, k, n))
     information, column = np.zeros((k, k)), np.empty(k)
-    first, run = np.empty_like(seen.first_cov), len(seen.first_cov)
+    arriving, cells = np.empty((n, k, k)), np.zeros((n, d))
     pulled, work, spread = np.empty((k, k)), np.empty((k, k)), np.empty((k, k))
     for t in range(n - 1, -1, -1):
         h = seen.steps[t]
@@ -186,6 +188,7 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
                 column[i] = total
                 diagonal += gains.gain[t, c, i] * total
             noise[c] += seen.noise[t * uneven, c] * diagonal
+            cells[t, c] = diagonal
             for i in range(k):  # N ← cᵀc / S + (I − K c)ᵀ N (I − K c)
                 for j in range(i + 1):
                     change = loadings[t * moving, c, i] * (
@@ -193,12 +196,10 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
                     )
                     change -= column[i] * loadings[t * moving, c, j]
                     information[i, j] = information[j, i] = information[i, j] + change
-        if t == 0 or seen.steps[t - 1] == 0:
-            run -= 1
-            for i in range(k):
-                for j in range(k):
-                    first[run, i, j] = information[i, j]
-    return Freedom(noise, process, before, after, first)
+        for i in range(k):
+            for j in range(k):
+                arriving[t, i, j] = information[i, j]
+    return Freedom(noise, process, before, after, arriving, cells)
 
 
 @kernel
@@ -313,7 +314,7 @@ def correct(
             states[i, t] = mean[i]
 
     pull, work = np.zeros(k), np.empty(k)  # r: how later cells pull on the state
-    first_pull = np.empty_like(seen.first_gap)
+    pulls, cells = np.empty((n, k)), np.zeros((n, d))
     for t in range(n - 1, -1, -1):
         h = seen.steps[t]
         for i in range(k):
@@ -333,10 +334,9 @@ def correct(
             for i in range(k):
                 surprise -= gains.gain[t, c, i] * pull[i]
             noise_cost[c] += seen.noise[t * uneven, c] * surprise**2
+            cells[t, c] = surprise
             for i in range(k):
                 pull[i] += loadings[t * moving, c, i] * surprise
-        if t == 0 or seen.steps[t - 1] == 0:
-            for i in range(k):
-                first_pull[run, i] = pull[i]
-            run -= 1
-    return Correction(states, defect, innovations, noise_cost, process_cost, first_pull)
+        for i in range(k):
+            pulls[t, i] = pull[i]
+    return Correction(states, defect, innovations, noise_cost, process_cost, pulls, cells)

@@ -14,12 +14,16 @@ from lanolem.ode.fit.regression import linearised
 # The rule's error over a step may be these shares of the measurement and the process noise.
 _NOISE_SHARE, _PROCESS_SHARE = 0.03, 0.2
 _MOST_PIECES = 8
+# The grid may have so many nodes a row; or the second number and the spare ones, if that is less.
+_MOST_NODES, _SPARE_NODES = (12, 3), 6_000
 _LONGEST_TURN = 1.0  # step × the fastest rate
 
 
 @np.errstate(all="ignore")
 def pieces_needed(problem: Problem, fit: Fit) -> Ints:
     """(n,) into how many pieces each step should be cut, by comparing it with two half steps."""
+    if problem.record.is_map:
+        return np.ones(len(problem.record.steps), np.int64)
     steps, whole = problem.record.steps, linearised(problem, fit)
     halves = np.where(steps > 0, 2, 1)
     fine_problem, (fine_fit,) = subdivided(problem, [fit], halves)
@@ -41,6 +45,10 @@ def pieces_needed(problem: Problem, fit: Fit) -> Ints:
         rate = np.sqrt(np.abs(np.einsum("ijt,jit->ijt", *[whole.middle_jacobian] * 2)).sum((0, 1)))
         wanted = np.ceil(np.nan_to_num(steps * rate / _LONGEST_TURN)).clip(1, _MOST_PIECES // 2)
         pieces = np.maximum(pieces, wanted.astype(np.int64))
+    rows = np.count_nonzero(problem.record.rows >= 0)
+    room = max(min(_MOST_NODES[0] * rows, _MOST_NODES[1] * rows + _SPARE_NODES), _SPARE_NODES / 2)
+    while pieces.sum() > room and pieces.max() > 1:
+        pieces = np.maximum(pieces - 1, 1)
     return pieces
 
 

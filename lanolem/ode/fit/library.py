@@ -10,6 +10,7 @@ from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.ode.fit.collocation import Terms
 from lanolem.ode.fit.tapes import Shapes
 
+SHAPED = 100  # the degree of a shaped term, which is never on offer as part of a degree
 # A rate's prior is Student's t with this many degrees of freedom. Most terms are about as large
 # as the derivative that they feed, but some nearly cancel each other and are far larger.
 _TAILS = 2.0
@@ -39,6 +40,38 @@ class Library:
     sign: Ints  # (P,) the sign that the user gave, else 0
     gauge: Ints  # (free scales, P) the power of a hidden state's scale that each rate absorbs
     gauged: Ints  # (free scales,) those hidden states
+    group: Ints | None = None  # (P,) the shape, with its parameters, that an entry is of; else -1
+    group_charge: Floats | None = None  # (groups,) the cost of naming each, which is paid once
+
+    @property
+    def groups(self) -> Ints:
+        return np.full(len(self.equation), -1) if self.group is None else self.group
+
+    def completed(self, support: Bools) -> Bools:
+        """The same terms, with just the inner parameters that they need."""
+        if self.group is None:
+            return support
+        terms, inner = slice(self.n_terms), slice(self.n_terms, None)
+        used = np.isin(self.group[inner], self.group[terms][support[terms]])
+        return np.append(support[terms], self.required[inner] | (used & (self.group[inner] >= 0)))
+
+    def charges(self, support: Bools) -> float:
+        """The cost of naming these terms."""
+        total = self.charge[support].sum()
+        if self.group is not None and self.group_charge is not None:
+            total += self.group_charge[np.unique(self.group[support & (self.group >= 0)])].sum()
+        return float(total)
+
+    def savings(self, support: Bools) -> Floats:
+        """(P,) the charge for each term, with that for its shape if no other term has it."""
+        if self.group is None or self.group_charge is None:
+            return self.charge
+        users = np.bincount(
+            self.group[: self.n_terms][support[: self.n_terms]] + 1,
+            minlength=len(self.group_charge) + 1,
+        )
+        alone = (self.group >= 0) & (users[self.group + 1] <= 1)
+        return self.charge + np.where(alone, self.group_charge[self.group], 0.0)
 
     @cached_property
     def n_terms(self) -> int:

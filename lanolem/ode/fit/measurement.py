@@ -35,7 +35,7 @@ class NoiseLevels:
         """What the priors on the levels charge."""
         problem = self._problem
         process = np.log(fit.process / problem.process_floor) @ problem.wanders
-        noise = np.log(PRECISION**-2 * problem.noise_floor / fit.noise)[~problem.noise_known].sum()
+        noise = np.log(problem.column_variance / fit.noise)[~problem.noise_known].sum()
         cost = float(_PROCESS_CHARGE * process + _NOISE_CHARGE * noise)
         if problem.n_shifts:  # a half-Cauchy prior on each spread between runs
             cost += float(np.sum(2 * np.log1p(fit.shift_variance) - np.log(fit.shift_variance)))
@@ -51,9 +51,10 @@ class NoiseLevels:
         if self._problem.deterministic:
             cost[d:] = 0.0
         if count := self._problem.n_shifts:
+            starts = self._problem.record.starts
             variance, opening = fit.shift_variance, regression.opening[:, :, -count:]
-            pulls = np.einsum("riz,ri->rz", opening, correction.first_pull)
-            known = np.einsum("riz,rij,rjz->z", opening, freedom.first, opening)
+            pulls = np.einsum("riz,ri->rz", opening, correction.pull[starts])
+            known = np.einsum("riz,rij,rjz->z", opening, freedom.information[starts], opening)
             cost = np.append(cost, variance * (pulls**2).sum(axis=0) + 1)
             room = np.append(room, variance * known + 2 * variance / (1 + variance))
         ratios = self._problem.shared_noise

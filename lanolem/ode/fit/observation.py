@@ -10,6 +10,17 @@ from lanolem.ode.fit.problem import Fit, Problem
 _NONE = np.zeros((0, 0, 0))
 
 
+def expectation(problem: Problem, fit: Fit, points: Floats) -> Floats:
+    """(n, d) the columns that the fit's states stand for, at `Linearised.points`."""
+    expected, library = fit.states.T @ fit.loadings.T + fit.offset, problem.library
+    probe, inner = library.shapes.measurements, fit.rates[library.n_terms :]
+    if len(probe.places):
+        read = values_at(library.shapes.tape, points[:, : len(expected)], inner, probe.nodes[:, 0])
+        # An overflow has to show as a failure, and not pass for a missing cell.
+        expected[:, probe.places] = np.where(np.isfinite(read), read, 1e300).T
+    return expected
+
+
 def observe(
     problem: Problem, fit: Fit, points: Floats, free: Ints
 ) -> tuple[Observed, Floats, Floats, Floats]:
@@ -21,18 +32,15 @@ def observe(
     library, record, (k, n) = problem.library, problem.record, fit.states.shape
     shapes, starts = library.shapes, record.starts
     inner = fit.rates[library.n_terms :]
-    expected, loadings = fit.states.T @ fit.loadings.T + fit.offset, fit.loadings[None]
+    expected, loadings = expectation(problem, fit, points), fit.loadings[None]
     direct = first = _NONE
     if len(columns := shapes.measurements.places):
         read = values_at(shapes.tape, points[:, :n], inner, shapes.measurements.nodes)
-        expected[:, columns] = read[:, 0].T
         loadings = np.repeat(loadings, n, axis=0)
         loadings[:, columns] = read[:, 1 : 1 + k].transpose(2, 0, 1)
         by_inner = read[:, 1 + k + free[free >= library.n_terms] - library.n_terms]
         direct = np.zeros((*expected.shape, by_inner.shape[1]))
         direct[:, columns] = by_inner.transpose(2, 0, 1)
-        # An overflow has to show as a failure, and not pass for a missing cell.
-        expected[~np.isfinite(expected)] = 1e300
 
     gap = problem.first_mean - fit.states.T[starts]
     opening, cov = problem.first_prior
@@ -53,5 +61,6 @@ def observe(
         first[own] = by_inner.transpose(2, 0, 1)
 
     residual, process = record.values - expected, fit.process * problem.wanders
-    seen = Observed(record.steps, residual, loadings, fit.noise[None], process, gap, cov)
+    noise = fit.noise[None] if record.scales is None else fit.noise * record.scales
+    seen = Observed(record.steps, residual, loadings, noise, process, gap, cov)
     return seen, direct, first, opening

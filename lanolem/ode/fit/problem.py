@@ -40,6 +40,11 @@ class Problem:
     """What one cell counts for: less than 1 where the misfit is correlated."""
 
     @cached_property
+    def column_variance(self) -> Floats:
+        """(d,)"""
+        return np.maximum(np.nanvar(self.record.values, axis=0), self.noise_floor)
+
+    @cached_property
     def first_prior(self) -> tuple[Floats, Floats]:
         """(runs, k, k) the identity, and the prior covariance of each run's first state."""
         identity = np.tile(np.eye(len(self.speed)), (len(self.record.starts), 1, 1))
@@ -65,6 +70,8 @@ class Fit:
     """(n, d) standardised one-step errors, and 0 where nothing was measured."""
     shift_variance: Floats = field(default_factory=lambda: np.zeros(0))
     """(n_shifts,) between the runs."""
+    n_inner: int = 0
+    """How many of the last entries are inner parameters."""
 
     @property
     def key(self) -> bytes:
@@ -73,5 +80,5 @@ class Fit:
 
     @property
     def size(self) -> int:
-        """The number of terms and inner parameters."""
-        return int(np.count_nonzero(self.support))
+        """The number of terms. A stated formula counts as one."""
+        return int(np.count_nonzero(self.support[: len(self.support) - self.n_inner]))

@@ -23,12 +23,16 @@ class Record:
     times: Floats  # (n,) in the user's unit
     runs: Ints  # (n,) the user's run, which may have been cut into several here
     signals: Signals  # the scaled inputs
+    rows: Ints  # (n,) each node's row in the series; -1 for one that was added
+    scales: Floats | None = None  # (n, d) each cell's variance over its column's level, if uneven
+    is_map: bool = False  # whether the equations give the next node's states, and not their slope
 
     @classmethod
     def undriven(cls, values: Floats, steps: Floats, states: Floats) -> "Record":
         """A record with no inputs, whose times do not matter."""
         signals = Signals(np.zeros(1), np.arange(2), np.zeros((1, 0)))
-        return cls(values, steps, states, np.zeros(len(steps)), np.zeros(len(steps), int), signals)
+        rows = np.arange(len(steps))
+        return cls(values, steps, states, np.zeros(len(rows)), 0 * rows, signals, rows)
 
     @cached_property
     def inputs(self) -> Floats:
@@ -86,15 +90,21 @@ class Record:
         steps[np.logical_or.reduceat(cut | (self.steps == 0), nodes)] = 0.0
         states = np.ascontiguousarray(self.states[:, nodes])
         times, runs = self.times[nodes], self.runs[nodes]
-        return Record(self.values[nodes], steps, states, times, runs, self.signals)
+        rows, scales = self.rows[nodes], None if self.scales is None else self.scales[nodes]
+        return Record(
+            self.values[nodes], steps, states, times, runs, self.signals, rows, scales, self.is_map
+        )
 
     def subdivide(self, pieces: Ints) -> "Record":
         """Split each step into equal pieces, at new nodes where nothing was measured."""
-        values = np.full((pieces.sum(), self.values.shape[1]), np.nan)
-        values[np.cumsum(pieces) - pieces] = self.values
+        own, rows = np.cumsum(pieces) - pieces, np.full(pieces.sum(), -1)
+        values = np.full((len(rows), self.values.shape[1]), np.nan)
+        values[own], rows[own] = self.values, self.rows
+        scales = None if self.scales is None else np.repeat(self.scales, pieces, axis=0)
         steps = np.repeat(self.steps / pieces, pieces)
         times, runs = spread(self.times[None], pieces)[0], np.repeat(self.runs, pieces)
-        return Record(values, steps, spread(self.states, pieces), times, runs, self.signals)
+        states = spread(self.states, pieces)
+        return Record(values, steps, states, times, runs, self.signals, rows, scales, self.is_map)
 
     def sample(self, rows: int, stride: int) -> "Record":
         """About `rows` nodes: every `stride`-th of a few evenly spread stretches."""

@@ -6,7 +6,14 @@ import numpy as np
 
 from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.ode.fit import elimination
-from lanolem.ode.fit.collocation import Linearised, Terms, integrals, linearise, pull_back
+from lanolem.ode.fit.collocation import (
+    Linearised,
+    Terms,
+    integrals,
+    linearise,
+    linearise_map,
+    pull_back,
+)
 from lanolem.ode.fit.observation import observe
 from lanolem.ode.fit.problem import Fit, Problem
 
@@ -36,7 +43,8 @@ def linearised(problem: Problem, fit: Fit) -> Linearised:
     active = np.flatnonzero(fit.support[: library.n_terms])
     terms = library.terms(active, fit.rates)
     drive = record.drive(library.shapes.delays(terms.inner))
-    return linearise(fit.states, drive, record.steps, terms, fit.rates[active])
+    rule = linearise_map if record.is_map else linearise
+    return rule(fit.states, drive, record.steps, terms, fit.rates[active])
 
 
 def regress(
@@ -51,14 +59,18 @@ def regress(
     gains = elimination.filter_gains(size, linear, seen)
     freedom = elimination.freedom(size, linear, seen, gains)
     terms, column, factors = problem.library.entries(free, fit.support, fit.rates)
-    areas, plain = integrals(linear, record.steps, terms), len(column) - len(factors)
+    areas, plain = integrals(linear, record.steps, terms, record.is_map), len(column) - len(factors)
     if len(factors):
         areas[:, plain:] *= factors[:, None]
     columns = elimination.Columns(terms.equation, column, areas, len(free), direct, first)
     rows = elimination.whiten(size, linear, seen, gains, columns).reshape(-1, len(free) + 1)
     gram = rows.T @ rows
 
-    if stochastic and (slope := _determinant_slope(linear, record.steps, terms, freedom)).any():
+    if (
+        stochastic
+        and not record.is_map
+        and (slope := _determinant_slope(linear, record.steps, terms, freedom)).any()
+    ):
         slope[plain:] *= factors
         gram[-1, :-1] += np.bincount(column, slope, len(free)) / 2
         gram[:-1, -1] = gram[-1, :-1]
@@ -84,13 +96,13 @@ def _determinant_slope(
 
 
 def rate_covariance(problem: Problem, fit: Fit) -> Floats:
-    """(size, size) the posterior covariance of the present rates, with zeros for those held."""
+    """The posterior covariance of the present entries, with zeros for those held."""
     free = fit.support & adjustable(problem, fit)
     chosen = np.flatnonzero(free)
     widths, _ = problem.library.widths(chosen, fit.rates[chosen])
     scale = np.outer(widths, widths)
     gram = regress(problem, fit, linearised(problem, fit), chosen).gram[:-1, :-1]
-    covariance = np.zeros((fit.size, fit.size))
+    covariance = np.zeros((np.count_nonzero(fit.support),) * 2)
     inside = np.ix_(free[fit.support], free[fit.support])
     covariance[inside] = scale * np.linalg.inv(gram * scale + np.eye(len(chosen)))
     return (covariance + covariance.T) / 2

@@ -38,6 +38,7 @@ class Course(NamedTuple):
     values: Floats  # (n, d)
     opens: Bools  # (runs,)
     guide: Floats  # (k, n) the path of each state that has no equation, else NaN
+    is_map: bool
 
 
 @kernel
@@ -139,6 +140,12 @@ def shoot(
             continue
         _load(states, drive, late, t, registers)
         _compute(tape, course.start.order, registers)
+        if course.is_map:
+            for i in range(k):
+                source = registers[course.start.outputs[i, 0]]
+                for lane in range(lanes):
+                    states[i, lane] = source[lane]
+            continue
         for i in range(k):
             rate, slope = (
                 registers[course.start.outputs[i, 0]],

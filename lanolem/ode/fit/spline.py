@@ -28,6 +28,8 @@ class Spline(NamedTuple):
     level: Floats
     slope: Floats
     noise: float  # the variance left around it
+    problem: Problem
+    fit: Fit
 
 
 @cache
@@ -49,16 +51,25 @@ def _integrator() -> Library:
     )
 
 
-def smooth_column(column: Floats, steps: Floats, noise: float = np.nan) -> Spline:
-    """The spline of greatest likelihood. `noise` is the column's variance, if it is known."""
+def smooth_column(column: Floats, steps: Floats, noise: float, scales: Floats) -> Spline:
+    """The spline of greatest likelihood. `noise` is the column's variance, if it is known.
+
+    `scales` are the cells' variances over that.
+    """
     n, mean, variance = len(column), np.nanmean(column), np.nanvar(column)
     seen = column[np.isfinite(column)]
     floor = PRECISION**2 * variance
-    guess = noise if noise >= 0 else np.mean(np.diff(seen, 2) ** 2) / 6
+    even, own = (scales == 1).all(), scales[np.isfinite(column)]
+    guess = (
+        noise
+        if noise >= 0
+        else np.mean(np.diff(seen, 2) ** 2 / np.convolve(own, [1, 4, 1], "valid"))
+    )
     guess = max(guess, floor)
     states = np.zeros((2, n))
+    record = Record.undriven(column[:, None].copy(), steps, states)
     problem = Problem(
-        record=Record.undriven(column[:, None].copy(), steps, states),
+        record=replace(record, scales=None if even else scales[:, None].copy()),
         library=_integrator(),
         first_mean=np.array([mean, 0.0]),
         first_variance=np.array([4 * variance, variance]),
@@ -83,4 +94,4 @@ def smooth_column(column: Floats, steps: Floats, noise: float = np.nan) -> Splin
         start = replace(start, process=np.array([1e-6 * floor, guess]))
         problem = replace(problem, noise_known=np.ones(1, bool))
         fit = refit(problem, start, tolerance=1e-3 * n, iterations=15)
-    return Spline(fit.states[0], fit.states[1], float(fit.noise[0]))
+    return Spline(fit.states[0], fit.states[1], float(fit.noise[0]), problem, fit)

@@ -41,7 +41,7 @@ class Shapes:
 
 
 @lru_cache(maxsize=16)
-def record_shapes(formulas: tuple[Formula, ...], system: System) -> Shapes:
+def record_shapes(formulas: tuple[Formula, ...], system: System, by_states: bool = True) -> Shapes:
     """Record formulas beside a system's measurements and initial values. Of its equations, only
     the number counts."""
     states = [state(index) for index in range(len(system.equations))]
@@ -53,14 +53,16 @@ def record_shapes(formulas: tuple[Formula, ...], system: System) -> Shapes:
     recorder = Recorder([*plain, *delayed, *slopes], len(parameters))
 
     def sparse(rows: Sequence[Formula]) -> Ints:
-        table = [[row, *(derivative(row, own) for own in states)] for row in rows]
+        table = [
+            [row, *(derivative(row, own) if by_states else ZERO for own in states)] for row in rows
+        ]
         nodes = [
             [recorder.node(f) if f != ZERO or not i else -1 for i, f in enumerate(r)] for r in table
         ]
         return np.array(nodes, dtype=np.int64).reshape(-1, 1 + len(states))
 
     def probe(pairs: Sequence[tuple[int, Formula]]) -> Probe:
-        by = [*states, *parameters]
+        by = [*states, *parameters] if pairs else states
         nodes = [recorder.nodes([f, *(derivative(f, own) for own in by)]) for _, f in pairs]
         places = np.array([place for place, _ in pairs], dtype=np.int64)
         return Probe(places, np.array(nodes, dtype=np.int64).reshape(-1, 1 + len(by)))

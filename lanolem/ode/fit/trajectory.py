@@ -15,6 +15,7 @@ from lanolem.ode.fit.regression import Regression, adjustable, linearised, regre
 # A step is trusted while it misjudges the derivatives by less than this share of their size.
 _TRUSTED_ERROR = 0.1
 _HALVINGS = 6
+_STIFFEST = 4.0  # rate × step
 _LONGEST_INNER_STEP = 1.0  # a factor of e in a parameter
 # After a bad step, Levenberg's damping rises by the first factor, in units of the rates' prior.
 # It checks the directions that the data hardly constrains. A good step lowers it by the second.
@@ -43,7 +44,7 @@ def refit(
     """
     library = problem.library
     free = np.flatnonzero(start.support & adjustable(problem, start) & learn_rates)
-    charges = library.charge[start.support].sum()
+    charges = library.charges(start.support)
     inner = free >= library.n_terms
     fit, linear = start, linearised(problem, start)
     levels = NoiseLevels(problem, len(free))
@@ -87,7 +88,16 @@ def refit(
         if learn_noise:
             fit = levels.update(fit, regression, correction)
         fit = with_fitted_loadings(problem, fit)
+    if (start.support & ~library.required).any() and _is_unresolved(problem, linear):
+        return replace(best, cost=np.inf)
     return _unit_scale(problem, best) if learn_rates else best
+
+
+def _is_unresolved(problem: Problem, linear: Linearised) -> bool:
+    """Whether a state decays far faster than most steps. The rule then no longer describes the
+    equations, and the search could use its error to fit the data."""
+    decay = np.abs(np.einsum("iit->it", linear.middle_jacobian)) * problem.record.steps
+    return bool((2 * np.count_nonzero(decay > _STIFFEST, axis=1) > decay.shape[1]).any())
 
 
 class _Pace:

@@ -16,14 +16,23 @@ from lanolem.ode.fit.tapes import record_shapes
 # How many terms of each degree an equation is expected to have. The odds of one term are this
 # over the number of monomials of its degree, so the code length also chooses the degree.
 _EXPECTED_TERMS = (0.1, 1.3, 0.6, 0.08, 0.01)
+# The same for growth, decay, falling and the like, and for maps. Those have a level to go to or a
+# steady force far more often than an oscillator has, and seldom a high power.
+_EXPECTED_IN_TRANSIENTS = (0.5, 1.3, 0.5, 0.04, 0.004)
 _HIDDEN_DEGREE = 2
 _EXTRA_CHARGE = 4.0  # in χ² units, for a term that the user's own equation lacks
 _INNER_PRIOR = 3.0  # a parameter's size is guessed to within a factor of about e³
+_LAW_PRIOR = 1.2  # The same for a named law, whose terms all matter, or it would be another law.
 _MEAN_COUNTS = 4.0  # a monomial is sized by its root mean square, up to this many times its spread
 
 
 def build_library(
-    knowledge: Knowledge, system: System, points: Floats, speed: Floats, hidden: Ints
+    knowledge: Knowledge,
+    system: System,
+    points: Floats,
+    speed: Floats,
+    hidden: Ints,
+    transient: bool,
 ) -> Library:
     """List the allowed terms, the stated formulas of `system`, and its parameters.
 
@@ -45,10 +54,11 @@ def build_library(
     mean, spread = np.abs(values.mean(axis=0)), np.maximum(values.std(axis=0), 1e-6)
     constant = ~powers[:, np.append(np.ones(k, bool), ~steady)].any(axis=1)
     offset = (mean / spread)[(degrees == 1) & ~constant].max(initial=1.0)
-    # A term's mean either feeds the derivative or is cancelled by others, so it counts in part.
-    spread = np.minimum(np.hypot(mean, spread), _MEAN_COUNTS * spread)
+    spread = typical_size(mean, spread)
     spread[constant] = 1 / offset  # a constant may have to cancel the mean of any other term
-    expected = np.array(_EXPECTED_TERMS)[np.minimum(degrees, len(_EXPECTED_TERMS) - 1)]
+    expected = np.array(_EXPECTED_IN_TRANSIENTS if transient else _EXPECTED_TERMS)[
+        np.minimum(degrees, len(_EXPECTED_TERMS) - 1)
+    ]
     charge = 2 * np.log(np.bincount(degrees)[degrees] / expected)
 
     # A state's own decay or growth is as likely to be there as not.
@@ -71,7 +81,11 @@ def build_library(
         equation=with_rest(equation, stated, -1),
         shape=with_rest(monomial, len(powers) + np.arange(n_stated), -1),
         degree=with_rest(degrees[monomial], 0, 0),
-        prior=with_rest(speed[equation] / spread[monomial], 1.0, _INNER_PRIOR),
+        prior=with_rest(
+            speed[equation] / spread[monomial],
+            1.0,
+            _INNER_PRIOR if knowledge.is_own else _LAW_PRIOR,
+        ),
         charge=with_rest(np.where(required, 0.0, charge), 0.0, 0.0),
         required=with_rest(required, True, True),
         known=with_rest(known, 1.0, np.nan),
@@ -79,6 +93,11 @@ def build_library(
         gauge=np.pad(gauge[arbitrary], ((0, 0), (0, n_stated + n_inner))),
         gauged=hidden[arbitrary],
     )
+
+
+def typical_size(mean: Floats, spread: Floats) -> Floats:
+    """A term's mean either feeds the derivative or is cancelled by others, so it counts in part."""
+    return np.minimum(np.hypot(mean, spread), _MEAN_COUNTS * spread)
 
 
 def gauge_powers(powers: Ints, equation: Ints, monomial: Ints, hidden: Ints) -> Ints:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from lanolem.common.arrays import Bools
+from lanolem.ode.fit.library import SHAPED
 from lanolem.ode.fit.problem import Fit, Problem
 from lanolem.ode.fit.trajectory import refit
 from lanolem.ode.search.proposals import Neighbourhood, Proposal
@@ -37,12 +38,19 @@ _MOVES = 20
 _ENOUGH = 160  # refits, after which no further start is made: such a record fits no polynomial
 
 
+def is_pushed(problem: Problem, fit: Fit) -> bool:
+    """Whether a fit leans on process noise."""
+    return bool((fit.process * problem.wanders > _MEDIUM * problem.process_floor).any())
+
+
 class Search:
     """The best fit found so far for each set of terms."""
 
     def __init__(self, problem: Problem, run: Runner) -> None:
         self.problem, self.run = problem, run
-        self.top_degree = int(problem.library.degree.max(initial=0))
+        self.top_degree = int(
+            problem.library.degree.max(initial=0, where=problem.library.degree < SHAPED)
+        )
         self.limit = _TERMS_PER_STATE * len(problem.speed) + int(problem.library.required.sum())
         self._pool: dict[bytes, Fit] = {}
         self._attempts: Counter[bytes] = Counter()
@@ -68,7 +76,7 @@ class Search:
 
         def refitted(start: Fit) -> Fit:
             process = np.maximum(start.process, _RESTART * self.problem.process_floor)
-            return refit(self.problem, replace(self._noisy(start), process=process), **options)
+            return refit(self.problem, replace(self.noisy(start), process=process), **options)
 
         for fit in self.run(refitted, starts):
             self._attempts[fit.key] += 1
@@ -89,21 +97,28 @@ class Search:
             if dense and support.sum() > _DENSEST:
                 support = blank.support | (problem.library.degree <= 1)
             ends.append(self.climb(self.started(blank, support, looseness), degree))
-            agreed = sum(end.key == self.best.key for end in ends) > 1 and not self._unexplained()
+            agreed = sum(end.key == self.best.key for end in ends) > 1 and not self.is_doubtful
             if agreed or (len(ends) > 1 and self._attempts.total() > _ENOUGH):
                 break
         # Some terms help only together, and by changing the Jacobian, which the linear problem
         # cannot foresee. So the best fit is refitted with whole degrees added.
-        for degree in (1, 2) if self._unexplained() or len(ends) > 2 else (1,):
+        for degree in (1, 2) if self.is_doubtful or len(ends) > 2 else (1,):
             support = self.best.support | (problem.library.degree <= degree)
             if support.sum() <= _DENSEST and self._attempts.total() <= _ENOUGH:
-                self.descend(self.started(self._noisy(self.best), support, _SHAKE), self.top_degree)
+                self.descend(self.started(self.noisy(self.best), support, _SHAKE), self.top_degree)
 
-    def _unexplained(self) -> bool:
-        """Whether the best fit leans on process noise, the usual sign of a missing term."""
-        return bool(
-            (self.best.process * self.problem.wanders > _MEDIUM * self.problem.process_floor).any()
+    def emptied(self) -> Fit:
+        """The best fit with only the required terms, as a start."""
+        library = self.problem.library
+        rates, process = self.best.rates * library.required, self.problem.speed**2
+        return replace(
+            self.best, support=library.required, rates=rates, process=process, cost=np.inf
         )
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the best fit leans on process noise, the usual sign of a missing term."""
+        return bool(is_pushed(self.problem, self.best))
 
     def resumed(
         self, problem: Problem, seeds: Sequence[Fit], degree: int | None = None
@@ -116,6 +131,18 @@ class Search:
             return self
         resumed.descend(resumed.best, resumed.top_degree)
         return resumed
+
+    def widened(self, problem: Problem, translate: Callable[[Fit], Fit]) -> "Search":
+        """The same search in a larger library, where every fit keeps its cost."""
+        wider = Search(problem, self.run)
+        wider.top_degree = self.top_degree
+        for old in self._pool.values():
+            fit = translate(old)
+            wider._pool[fit.key], wider._attempts[fit.key] = fit, self._attempts[old.key]
+            for degree in range(self.top_degree + 1):
+                if (old.key, degree) in self._expanded:
+                    wider._expanded[fit.key, degree] = self._expanded[old.key, degree]
+        return wider
 
     def started(self, blank: Fit, support: Bools, looseness: float) -> Fit:
         """An unscored fit with these terms, and with its noise levels held where they are put."""
@@ -157,7 +184,7 @@ class Search:
         return best
 
     def _propose(self, fit: Fit, degree: int, scored: bool) -> list[list[Proposal]]:
-        problem, own = self.problem, self._noisy(fit)
+        problem, own = self.problem, self.noisy(fit)
         least = (_MEDIUM if scored else 1.0) * problem.process_floor
         other = replace(own, process=np.maximum(_TIGHTER * fit.process, least))
 
@@ -188,7 +215,7 @@ class Search:
                 break
         return starts
 
-    def _noisy(self, fit: Fit) -> Fit:
+    def noisy(self, fit: Fit) -> Fit:
         """Undo a collapse of R. A poor model blames everything on Q, and R is slow to regrow."""
         if self.problem.shared_noise is not None:
             return fit

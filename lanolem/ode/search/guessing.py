@@ -9,7 +9,7 @@ from lanolem.common.arrays import Floats
 from lanolem.formulas.calculus import with_values
 from lanolem.ode.fit.problem import Fit, Problem
 from lanolem.ode.fit.record import Record
-from lanolem.ode.search.shots import Guesses, Range
+from lanolem.ode.search.shots import Guesses, Range, measured_velocities
 from lanolem.ode.search.sizes import KNEE, Sizes
 from lanolem.ode.search.states import States
 
@@ -17,6 +17,13 @@ from lanolem.ode.search.states import States
 _LONGEST_TURN, _FEWEST_NODES = 0.25, 48
 _MOST_NODES, _MOST_RUNS = 1_000, 6  # that guesses are tried on
 _DRAWS, _STARTS = 600, 20  # in a round: guesses that are scored, and those that are improved
+_GLANCE_DRAWS, _GLANCE_STARTS, _GLANCE_STEPS, _GLANCE_SCATTER, _GLANCE_FLOOR = (
+    120,
+    5,
+    16,
+    1.2,
+    0.003,
+)
 _EXPONENT_SHARE = 0.3  # of the others' scatter
 _POSITIVE = 0.75  # the odds of a positive guess, where either sign is allowed
 _SCAN, _SCANNED = 1_500, 4  # values of a rough parameter that are tried, and that are kept
@@ -27,6 +34,8 @@ _GRID = np.linspace(-8, 8, 161)  # on which a parameter's scale is inverted
 
 def fine_enough(states: States, record: Record) -> Record:
     """The record with nodes added for shooting."""
+    if record.is_map:
+        return record
     lengths = np.diff([*record.starts, len(record.steps)])
     fewest = min(_FEWEST_NODES, _MOST_NODES * 4 / len(lengths))
     durations = np.repeat(np.add.reduceat(record.steps, record.starts), lengths)
@@ -40,17 +49,37 @@ def fine_enough(states: States, record: Record) -> Record:
 class Guesser:
     """Rounds of random guesses on a part of a prepared record. The seed is fixed."""
 
-    def __init__(self, states: States, sizes: Sizes, record: Record) -> None:
+    def __init__(
+        self, states: States, sizes: Sizes, record: Record, nodes: int = _MOST_NODES
+    ) -> None:
         self._states, self._sizes, self._record = states, sizes, record
         self._random = np.random.default_rng(0)
         runs = np.unique(np.linspace(0, len(record.starts) - 1, _MOST_RUNS).round().astype(int))
         run = np.searchsorted(record.starts, np.arange(len(record.steps)), "right") - 1
-        early = np.arange(len(run)) - record.starts[run] < _MOST_NODES // len(runs)
+        early = np.arange(len(run)) - record.starts[run] < max(
+            nodes // len(runs), 2 * _FEWEST_NODES
+        )
         keep = np.isin(run, runs) & early
         if not np.isfinite(record.values[keep]).any(axis=0).all():
             runs, keep = np.arange(len(record.starts)), np.ones(len(run), bool)
         self._runs, self._part = runs, record.select(keep, ~keep)
         self._best: Guesses | None = None
+
+    def glance(self, nudge: float) -> Floats:
+        """Each column's mean squared error, at the best of a few guesses."""
+        shots = Range(self._states, self._part, nudge, near=_GLANCE_FLOOR)
+        drawn = shots.scored(*self._draw(shots, _GLANCE_SCATTER, _GLANCE_DRAWS))
+        found = shots.improved(drawn.take(np.argsort(drawn.cost)[:_GLANCE_STARTS]), _GLANCE_STEPS)
+        for index in sorted(self._sizes.rough) if np.isfinite(found.cost[0]) else ():
+            found = _joined(
+                [
+                    found,
+                    shots.improved(
+                        self._scanned(shots, found, index, _GLANCE_DRAWS), _GLANCE_STEPS
+                    ),
+                ]
+            )
+        return shots.squared_errors(found.take([0]))
 
     def round(self, scatter: float, nudge: float) -> Iterator[tuple[Floats, Floats, int]]:
         """The best distinct results: the parameters, the path (k, n), and how many led there.
@@ -108,14 +137,14 @@ class Guesser:
             first[:, :, index] = np.where(lost, small[:, None], first[:, :, index])
         return parameters, shots.fitted(first)
 
-    def _scanned(self, shots: Range, found: Guesses, index: int) -> Guesses:
+    def _scanned(self, shots: Range, found: Guesses, index: int, count: int = _SCAN) -> Guesses:
         """The best guess with one rough parameter at the best few of very many values."""
-        trials = found.take(np.zeros(_SCAN, int))
+        trials = found.take(np.zeros(count, int))
         for other in self._sizes.rough - {index}:  # such as a frequency's phase
-            redrawn = self._random.random(_SCAN) < 0.5
-            values = self._signed(other, self._random.standard_normal(_SCAN))
+            redrawn = self._random.random(count) < 0.5
+            values = self._signed(other, self._random.standard_normal(count))
             trials.parameters[redrawn, other] = values[redrawn]
-        logs = np.linspace(-_SCAN_REACH, _SCAN_REACH, _SCAN)
+        logs = np.linspace(-_SCAN_REACH, _SCAN_REACH, count)
         trials.parameters[:, index] = self._signed(index, logs)
         trials = shots.scored(trials.parameters, trials.first)
         cost, chosen = trials.cost.copy(), []
@@ -139,12 +168,10 @@ class Guesser:
 
 def first_states(states: States, record: Record) -> Floats:
     """(runs, k) what the smoothed columns say of each run's first state, and else 0."""
-    d, first = record.values.shape[1], np.zeros((len(states.scale), len(record.starts)))
+    first = np.zeros((len(states.scale), len(record.starts)))
     first[: len(states.anchors)] = record.states[states.anchors][:, record.starts]
-    for velocity, origin in states.system.velocities:
-        if origin < len(states.anchors):
-            unit = states.scale[origin] / states.prepared.step / states.scale[velocity]
-            first[velocity] = unit * record.states[d + states.anchors[origin], record.starts]
+    for velocity, slope in measured_velocities(states, record).items():
+        first[velocity] = slope[record.starts]
     return np.ascontiguousarray(first.T)
 
 
@@ -153,12 +180,12 @@ def carried(states: States, record: Record, fit: Fit, old: Problem) -> Fit:
     shots, first = Range(states, record, 1.0), first_states(states, record)
     unknown = _without_a_guess(states)
     first[:, unknown] = np.median(fit.states[unknown][:, old.record.starts], axis=1)
-    inner = fit.rates[old.library.n_terms :]
+    inner = fit.rates[old.library.n_terms :][: len(states.parameters)]
     return replace(fit, states=shots.path(inner, shots.fitted(first)))
 
 
 def _without_a_guess(states: States) -> list[int]:
-    measured = {v for v, origin in states.system.velocities if origin < len(states.anchors)}
+    measured = measured_velocities(states, states.prepared.record)
     return [i for i in range(len(states.anchors), states.count) if i not in measured]
 
 

@@ -57,9 +57,14 @@ def _from_guess(states: States, record: Record, guess: Floats, run: Runner) -> F
     problem, blank = states.pose(record, guess)
     library, (d, k), count = problem.library, blank.loadings.shape, len(guess)
     noise = (_GUESS_NOISE * guess.std(axis=1)) ** 2 + 1e-12
+    scales = (
+        None
+        if record.scales is None
+        else np.pad(record.scales, ((0, 0), (0, count)), constant_values=1.0)
+    )
     watched = replace(
         problem,
-        record=replace(problem.record, values=np.hstack([record.values, guess.T])),
+        record=replace(problem.record, values=np.hstack([record.values, guess.T]), scales=scales),
         library=replace(library, gauge=library.gauge[:0], gauged=library.gauged[:0]),
         noise_guess=np.append(problem.noise_guess, noise),
         noise_floor=np.append(problem.noise_floor, noise),
@@ -84,7 +89,7 @@ def _guesses(states: States, record: Record, count: int) -> Iterator[Floats]:
     """Derivatives, delays, lagging inputs, and slowly varying coefficients."""
     d = record.values.shape[1]
     levels, slopes = record.states[:d], record.states[d:]
-    lag = 1 / states.prepared.frequency
+    lag = 2.0 if record.is_map else 1 / states.prepared.frequency
     sources = range(min(d, _MOST_SOURCES))
     derivatives = list(slopes)
     while len(derivatives) < d + count:

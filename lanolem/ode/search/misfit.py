@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lanolem.common.arrays import Bools, Floats
+from lanolem.ode.fit.library import SHAPED
 from lanolem.ode.fit.problem import Fit, Problem
 from lanolem.ode.fit.regression import linearised, regress
 from lanolem.ode.fit.trajectory import refit
@@ -21,7 +22,7 @@ _LONGEST_LAG = 200
 _SLIGHT, _MARGIN = 0.3, 10.0
 # A misfit that depends on the state repeats on every visit, so a longer record says no more about
 # it. At most this many points a column count, and a term must then remove about a tenth of it.
-_MOST_POINTS = 150.0
+MOST_POINTS = 150.0
 _FEWEST_POINTS = 30.0  # fewer would leave no evidence for any term
 _LARGEST_ALLOWANCE = 0.05  # of a column's spread: the most misfit that is passed off as noise
 _SEEDS = 8
@@ -55,7 +56,7 @@ def cell_weight(search: Search) -> float:
         return 1.0
     # The best fit may have bought one column's fit with another's, so ask the other sizes too.
     longest = min(correlation_times(problem, fit).max() for fit in search.path)
-    return float(min(np.clip(cells / longest, _FEWEST_POINTS, _MOST_POINTS) / cells, 1.0))
+    return float(min(np.clip(cells / longest, _FEWEST_POINTS, MOST_POINTS) / cells, 1.0))
 
 
 def for_correlated_errors(search: Search) -> Search:
@@ -72,7 +73,7 @@ def for_correlated_errors(search: Search) -> Search:
     one_step = problem.record.cells / (gains.weight**2).sum(axis=0)
     allowance = np.minimum(
         one_step * (correlation_times(problem, best) ** 2 - 1),
-        _LARGEST_ALLOWANCE**2 * np.nanvar(problem.record.values, axis=0),
+        _LARGEST_ALLOWANCE**2 * problem.column_variance,
     )
     floor = np.maximum(problem.noise_floor, np.where(problem.noise_known, 0.0, allowance))
     return _at_weight(search, replace(problem, weight=weight, noise_floor=floor))
@@ -91,10 +92,10 @@ def for_free_run(search: Search) -> Search:
     one-step fit can be a poor simulator.
     """
     problem, best = search.problem, search.best
-    if not np.ptp(problem.record.inputs, axis=1).any():
+    if problem.record.is_map or not np.ptp(problem.record.inputs, axis=1).any():
         return search
     rigid = replace(problem, deterministic=True, weight=1.0, process_floor=_tiny(problem))
-    variance = np.nanvar(problem.record.values, axis=0)
+    variance = problem.column_variance
     start = replace(best, noise=np.where(problem.noise_known, best.noise, variance / 10))
     run = refit(rigid, start, learn_rates=False)
     error = np.where(np.isfinite(run.cost), np.minimum(run.noise, variance), variance)
@@ -107,7 +108,7 @@ def for_free_run(search: Search) -> Search:
         rival.descend(rival.descend(seed, min(rival.top_degree, 2)), rival.top_degree)
     if not np.isfinite(rival.best.cost):
         return search
-    weight = min(_MOST_POINTS / problem.record.cells.mean(), 1.0)
+    weight = min(MOST_POINTS / problem.record.cells.mean(), 1.0)
     rival = _at_weight(rival, replace(rival.problem, weight=weight))
     return rival if _size(rival.best.noise / error) < _CLEARLY_BETTER else search
 
@@ -125,7 +126,9 @@ def _at_weight(search: Search, problem: Problem) -> Search:
     """Search a problem of lower weight, from the fits that it should favour and a linear one."""
     fill_path(search)
     library, change = problem.library, problem.weight - search.problem.weight
-    offered = library.required | (library.degree <= _APPROXIMATE_DEGREE)
+    offered = (
+        library.required | (library.degree <= _APPROXIMATE_DEGREE) | (library.degree == SHAPED)
+    )
     ranked = sorted(search.ranked, key=lambda fit: fit.cost + change * np.nan_to_num(fit.misfit))
     seeds = [_only(fit, fit.support & offered) for fit in ranked[:_SEEDS]]
     resumed = search.resumed(problem, seeds, _APPROXIMATE_DEGREE)

@@ -80,13 +80,15 @@ class Neighbourhood:
         gram[:-1, -1] = gram[-1, :-1] = gram[:-1, :-1] @ rates - gram[:-1, -1]
         scale = np.append(widths, 1.0)
         matrix = gram * np.outer(scale, scale) + np.eye(len(scale))
-        charge, active = library.charge[free] + extra, np.zeros(len(free), bool)
+        charge, active = library.savings(fit.support)[free] + extra, np.zeros(len(free), bool)
         for j in np.flatnonzero(present):
             subsets.toggle(matrix, active, charge, int(j))
-        self._here = _Subset(free, matrix, active, charge, ~library.required[free])
-        self._fit, self._held = fit, fit.size - int(present.sum())
+        self._here = _Subset(
+            free, matrix, active, charge, ~library.required[free] & (free < library.n_terms)
+        )
+        self._fit, self._held = fit, fit.size - int(present.sum())  # less the inner parameters
         self._equation, self._degree = library.equation[free], library.degree[free]
-        self._n_terms = library.n_terms
+        self._library = library
         self._widths = np.zeros(len(fit.rates))
         self._widths[free] = widths
 
@@ -131,8 +133,11 @@ class Neighbourhood:
                 support[self._here.terms], rates[self._here.terms] = False, 0.0
                 support[chosen] = True
                 rates[chosen] = subset.matrix[:-1, -1][subset.active] * self._widths[chosen]
-                inner = slice(self._n_terms, None)  # which the linear problem knows only nearby
+                inner = slice(
+                    self._library.n_terms, None
+                )  # which the linear problem knows only nearby
                 rates[inner] = rates[inner].clip(*self._fit.rates[inner] + [[-0.5], [0.5]])
+                support = self._library.completed(support)
                 start = replace(self._fit, support=support, rates=rates, cost=np.inf)
                 proposals.append(Proposal(subset.change, start))
         return sorted(proposals, key=lambda proposal: proposal.change)

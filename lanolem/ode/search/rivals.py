@@ -31,9 +31,11 @@ def fill_path(search: Search) -> None:
 
 def weigh_terms(search: Search, fit: Fit) -> Floats:
     """(P,) how much the cost rises without each term; NaN for absent and required terms."""
-    optional = np.flatnonzero(fit.support & ~search.problem.library.required)
+    optional = np.flatnonzero(
+        fit.support & ~search.problem.library.required & (search.problem.library.equation >= 0)
+    )
     known = {other.key: other for other in search.ranked if np.isfinite(other.cost)}
-    starts = [_without(_slack(search, fit), int(j)) for j in optional]
+    starts = [_without(search, _slack(search, fit), int(j)) for j in optional]
     fresh = [start for start in starts if start.key not in known]
     known |= {other.key: other for other in search.consider(fresh, **_ROUGHLY)}
     evidence = np.full(len(fit.support), np.nan)
@@ -56,7 +58,7 @@ def _slack(search: Search, fit: Fit) -> Fit:
     return replace(fit, process=np.maximum(fit.process, _SLACK * search.problem.speed**2))
 
 
-def _without(fit: Fit, term: int) -> Fit:
+def _without(search: Search, fit: Fit, term: int) -> Fit:
     support, rates = fit.support.copy(), fit.rates.copy()
     support[term], rates[term] = False, 0.0
-    return replace(fit, support=support, rates=rates)
+    return replace(fit, support=search.problem.library.completed(support), rates=rates)

@@ -1,5 +1,7 @@
-"""The stages of a fit with a given number of states."""
+"""The stages of a fit with one set of states."""
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -7,25 +9,22 @@ import numpy as np
 
 from lanolem.common.arrays import Floats
 from lanolem.errors import FitError
+from lanolem.formulas.families import Template
 from lanolem.formulas.knowledge import Knowledge
-from lanolem.ode.fit import grid
+from lanolem.formulas.tree import Formula
 from lanolem.ode.fit.preparation import Prepared
 from lanolem.ode.fit.problem import Fit, Problem
-from lanolem.ode.fit.record import Record
 from lanolem.ode.fit.trajectory import refit
-from lanolem.ode.search import guessing, hidden, misfit, rivals, stated
-from lanolem.ode.search.descent import Runner, Search
+from lanolem.ode.search import hidden, misfit, revision, rivals, sampling, stated
+from lanolem.ode.search.correlation import Correlated, correlated
+from lanolem.ode.search.descent import Runner, Search, is_pushed
+from lanolem.ode.search.extension import Extension, translated
+from lanolem.ode.search.sampling import SEEDS, SLACK
+from lanolem.ode.search.shaping import Shaper
 from lanolem.ode.search.states import States
 
-# A long record is searched on a sample of this many rows, and the winners again on a larger one.
-_SEARCH_ROWS, _CONFIRM_ROWS = 2_000, 10_000
-_CELLS_PER_ROW = 10  # the samples shrink for tables wider than this
-_FINEST_ANGLE = 0.05  # radians a step; a sample thins a record that is sampled more densely
-_MOST_NUMBERS = 200_000_000  # in the arrays of the last fit: 1.6 GB
-_SEEDS = 4  # fits carried from one stage to the next
-_REFINEMENTS = 2
-_DRIFT = 10.0  # how many times larger a free run's squared error may be on the whole record
-_SLACK = 0.01  # Q over the squared size of the derivatives, when states are fitted to held rates
+_REVISIONS = 3
+_CLEARLY = 10.0  # in χ² units
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Selection:
     """The outcome of the search."""
 
     states: States
+    extension: Extension
     search: Search
     chosen: Fit  # as it was scored against the others in `search`
     evidence: Floats  # (P,) see `weigh_terms`
@@ -40,141 +40,225 @@ class Selection:
     fit: Fit  # the chosen terms, fitted closely to `problem`: all the data, or as much as fits
     calibrated: Fit  # the same rates with their most likely noise levels, whatever `misfit` imposed
     calibrated_problem: Problem
+    misfit: float  # the data's part of the cost there, by which selections are compared
     optima: list[Fit]  # of a stated model, from different starts
     shortfall: float  # how much better a stated model fits with process noise, if clearly so
+    coloured: Correlated | None
+    stages: "_Stages"
+    law: str | None = None
+    charge: float = 0.0  # for naming the law, or whatever else the library does not charge for
+    varied: bool = False  # whether the search, and not the user, let parameters differ by run
 
     @property
     def n_terms(self) -> int:
         """The number of terms in the chosen equations."""
-        added = self.fit.support & ~self.problem.library.required
-        return self.states.knowledge.n_terms + int(added.sum())
+        return self.states.knowledge.n_terms + _added(self.problem, self.fit)
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the equations leave more than noise."""
+        pushed = is_pushed(self.calibrated_problem, self.calibrated)
+        return bool(pushed or self.shortfall or self.search.problem.weight < 1)
+
+
+@dataclass
+class _Stages:
+    """A search on its way. The first of `searches` has process noise; a second is a free run."""
+
+    states: States
+    searches: list[Search]
+    optima: list[Fit]
+    shaper: Shaper | None = None
+
+    def refine(self) -> None:
+        if len(self.searches) == 1:
+            self.searches = [sampling.refined(self.searches[0])]
+        else:
+            self.searches = stated.refined(stated.refined(self.searches))
+
+    def revise(self) -> bool:
+        """Let the best fit revise how the data is treated, and search on, until both are at rest."""
+        for turn in range(_REVISIONS):
+            leader = min(self.searches, key=lambda search: search.best.cost)
+            again = revision.revised(self.states.prepared, leader.problem, leader.best)
+            if again is None:
+                return turn > 0
+            prepared, problem, fit = again
+            self.states = replace(self.states, prepared=prepared)
+            self.searches = [
+                search.resumed(
+                    replace(
+                        revision.moved(search.problem, prepared), noise_guess=problem.noise_guess
+                    ),
+                    [fit, *(replace(own, noise=fit.noise) for own in search.ranked[:SEEDS])],
+                )
+                for search in self.searches
+            ]
+            # The misread data may have led the first search far astray.
+            if self.searches[0].is_doubtful and not len(self.states.hidden):
+                self.searches[0].explore(self.searches[0].emptied())
+            if min(self.searches, key=lambda search: search.best.cost).best.key == fit.key:
+                break
+        return True
+
+    def add_shapes(self) -> None:
+        assert self.shaper is not None
+        noisy, *rest = self.searches
+        noisy = self.shaper.improved(noisy, sweeps=1 if len(self.states.unnamed) else None)
+        library = noisy.problem.library
+        self.searches = [noisy]
+        for rigid in rest:
+            problem = replace(rigid.problem, library=library)
+            self.searches.append(rigid.widened(problem, partial(translated, library=library)))
+            self.searches[1].consider(noisy.ranked[:SEEDS], iterations=50)
+            if np.isfinite(self.searches[1].best.cost):
+                self.searches[1].descend(self.searches[1].best, noisy.top_degree)
+        self.refine()
 
 
 def select(
-    prepared: Prepared, knowledge: Knowledge, max_terms: int | None, run: Runner
+    prepared: Prepared,
+    knowledge: Knowledge,
+    templates: Sequence[Template],
+    own: Sequence[tuple[Formula, int]],
+    max_terms: int | None,
+    run: Runner,
+    *,
+    revise: bool,
 ) -> Selection:
-    """Search a sample of the record, confirm on more, score the winner's rivals, and choose."""
-    record, optima, shortfall = _sample(prepared, _SEARCH_ROWS), [], 0.0
-    if knowledge.system is None:
-        states, search = _among_polynomials(States.choose(prepared, knowledge), record, run)
-        plain = search.problem
-        search = misfit.for_free_run(misfit.for_correlated_errors(search))
-    else:
-        found = stated.explore(prepared, knowledge, record, run)
-        states, optima, both = found.states, found.optima, [found.noisy, found.rigid]
-        for _ in range(_REFINEMENTS):
-            both = stated.refined(both)
-        rigid = stated.with_shared_noise(states, both[1])
-        search, plain, shortfall = stated.choose(both[0], rigid, partial(_lasts, states))
-    if max_terms is not None:  # from terms to the entries of the library
-        max_terms += int(search.problem.library.required.sum()) - knowledge.n_terms
+    """Search a sample of the record, score the winner's rivals, and choose.
+
+    `templates` and the user's `own` candidates are the shapes on offer. With `revise`, the fits may
+    change how the data is treated: see `revision`.
+    """
+    stages = _explored(prepared, knowledge, run)
+    stages.refine()
+    if revise:
+        stages.revise()
+    if (templates or own) and knowledge.open_equations:
+        stages.shaper = Shaper(stages.states, stages.searches[0], templates, own)
+        stages.add_shapes()
+        if revise and stages.revise() and stages.searches[0].is_doubtful:
+            stages.add_shapes()
+    return _finished(stages, max_terms, revise=revise, whole=False)
+
+
+def completed(selection: Selection, max_terms: int | None) -> Selection:
+    """A selection that was made on a sample, confirmed on more and fitted to the whole record."""
+    if selection.problem.record.cells.sum() >= selection.states.prepared.record.cells.sum():
+        return selection
+    whole = _finished(selection.stages, max_terms, revise=True, whole=True)
+    return replace(whole, law=selection.law, charge=selection.charge, varied=selection.varied)
+
+
+def _finished(stages: "_Stages", max_terms: int | None, *, revise: bool, whole: bool) -> Selection:
+    search, plain, shortfall, coloured, extension = _reported(stages, whole)
+    states, knowledge = stages.states, stages.states.knowledge
+
     rivals.add_rivals(search, search.best)
     rivals.fill_path(search)
     while True:  # scoring the rivals may turn up a better model
-        chosen = _within(search, max_terms)
+        chosen = _within(search, knowledge, max_terms)
         evidence = rivals.weigh_terms(search, chosen)
-        if _within(search, max_terms) is chosen:
+        if _within(search, knowledge, max_terms) is chosen:
             break
-
-    problem, fit = _polished(states, search, chosen)
-    calibrated = fit = hidden.with_fixed_signs(problem, fit)
-    if search.problem is not plain:
-        slack = replace(fit, process=np.maximum(fit.process, _SLACK * plain.speed**2))
-        honest = refit(replace(plain, record=problem.record), slack, learn_rates=False)
-        calibrated = honest if np.isfinite(honest.cost) else fit
+    problem, fit = sampling.polished(states, search, chosen, whole=whole)
+    # A long record has cells that the search never saw.
+    if revise and problem is not search.problem and not coloured:
+        unchanged = replace(states.prepared, free_interpolation=False)
+        if again := revision.revised(unchanged, problem, fit):
+            states, problem, fit = replace(states, prepared=again[0]), *again[1:]
+    calibrated = scored = fit = hidden.with_fixed_signs(problem, fit)
+    if plain is not None:
+        plain = replace(plain, record=problem.record, library=problem.library)
+        slack = replace(fit, process=np.maximum(fit.process, SLACK * plain.speed**2))
+        honest = refit(plain, slack, learn_rates=False)
+        calibrated = scored = honest if np.isfinite(honest.cost) else fit
+        if shortfall:  # A model is not marked down for the way in which it is reported.
+            scored = min(refit(plain, calibrated), calibrated, key=lambda own: own.misfit)
     return Selection(
-        states, search, chosen, evidence, problem, fit, calibrated, plain, optima, shortfall
+        *(states, extension, search, chosen, evidence, problem, fit),
+        *(calibrated, plain or problem, scored.misfit, stages.optima, shortfall, coloured, stages),
     )
 
 
-def _among_polynomials(states: States, record: Record, run: Runner) -> tuple[States, Search]:
-    if len(states.hidden):
-        states, search = hidden.explore(states, record, run)
+def _explored(prepared: Prepared, knowledge: Knowledge, run: Runner) -> _Stages:
+    record = sampling.sample(prepared, sampling.SEARCH_ROWS)
+    if knowledge.system is not None:
+        found = stated.explore(prepared, knowledge, record, run)
+        states, searches, optima = found.states, [found.noisy, found.rigid], found.optima
     else:
-        problem, blank = states.pose(record)
-        search = Search(problem, run)
-        search.explore(blank)
-    if not np.isfinite(search.best.cost):
+        states, optima = States.choose(prepared, knowledge), []
+        if len(states.hidden):
+            states, search = hidden.explore(states, record, run)
+        else:
+            problem, blank = states.pose(record)
+            search = Search(problem, run)
+            search.explore(blank)
+        searches = [search]
+    if not np.isfinite(searches[0].best.cost):
         raise FitError("No model could be fitted: every one overflowed. Check what is `known`.")
-    search, prepared = _refined(search), states.prepared
-    long = len(prepared.record.steps) > _rows(prepared, _SEARCH_ROWS)
-    if long and misfit.cell_weight(search) == 1:
-        record = _sample(prepared, _CONFIRM_ROWS)
-        search = _refined(search.resumed(*_carried(states, search, record, search.ranked[:_SEEDS])))
-    return states, search
+    return _Stages(states, searches, optima)
 
 
-def _polished(states: States, search: Search, chosen: Fit) -> tuple[Problem, Fit]:
-    """The chosen terms fitted closely, to the whole record if the search saw only a sample."""
-    problem, fit = search.problem, chosen
-    if problem.record.cells.sum() < states.prepared.record.cells.sum():
-        k, d = fit.loadings.shape[::-1]
-        per_row = 12 * k * k + (d + 2) * (k + fit.size + 4)
-        record = _sample(states.prepared, _MOST_NUMBERS // per_row, narrow=False)
-        problem, (fit,) = _carried(states, search, record, [chosen])
-        problem, (fit,) = grid.subdivided(problem, [fit], grid.pieces_needed(problem, fit))
-    fit = refit(problem, fit, tolerance=max(0.01, 1e-5 * len(problem.record.steps)), iterations=40)
-    if not np.isfinite(fit.cost) or (problem is search.problem and fit.cost > chosen.cost + 1):
-        return search.problem, chosen
-    return problem, fit
+def _reported(
+    stages: _Stages, whole: bool
+) -> tuple[Search, Problem | None, float, Correlated | None, Extension]:
+    """The search whose winner is reported, with `Selection.shortfall`, `coloured` and `extension`.
 
-
-def _lasts(states: States, search: Search) -> bool:
-    """Whether a free run that follows the stretches of a sample follows a longer record too."""
-    if search.problem.record.cells.sum() == states.prepared.record.cells.sum():
-        return True
-    problem, (fit,) = _carried(
-        states, search, _sample(states.prepared, _CONFIRM_ROWS), [search.best]
+    If it weighs the data in a way of its own, also the problem whose noise levels describe them.
+    """
+    states, shortfall, shaper = stages.states, 0.0, stages.shaper
+    extension = shaper.extension if shaper else Extension()
+    noisy, *rest = stages.searches
+    if rest:
+        rigid = stated.with_shared_noise(states, rest[0])
+        if coloured := _correlated(states, rigid, min(noisy.best.cost, rigid.best.cost)):
+            return coloured.search, None, 0.0, coloured, extension
+        search, plain, shortfall = stated.choose(
+            noisy,
+            rigid,
+            partial(sampling.lasts, states) if whole else lambda _: True,
+            is_own=states.knowledge.is_own,
+        )
+    else:
+        noisy = sampling.confirmed(states, noisy) if whole else noisy
+        if coloured := _correlated(states, noisy, noisy.best.cost):
+            return coloured.search, None, 0.0, coloured, extension
+        search, plain = misfit.for_correlated_errors(noisy), noisy.problem
+    if shaper and search.problem.weight < 1:
+        shaper = copy(shaper)  # the stages keep their own library
+        search = shaper.improved(search, sweeps=1, depth=2)
+    if not rest:
+        search = misfit.for_free_run(search)
+    return (
+        search,
+        None if search.problem is plain else plain,
+        shortfall,
+        None,
+        shaper.extension if shaper else extension,
     )
-    fit = refit(problem, fit, tolerance=1e-3 * len(problem.record.steps))
-    return bool(np.isfinite(fit.cost) and (fit.noise < _DRIFT * search.best.noise).all())
 
 
-def _within(search: Search, max_terms: int | None) -> Fit:
+def _correlated(states: States, search: Search, rival: float) -> Correlated | None:
+    setting, problem = states.prepared.treatment.setting, search.problem
+    if not np.isfinite(search.best.cost) or problem.noise_known.any():
+        return None
+    suspect = search.is_doubtful or rival < search.best.cost - _CLEARLY
+    suspect = suspect or misfit.correlation_times(problem, search.best).max() > 1
+    if setting == "correlated" or (setting == "auto" and suspect and not problem.record.is_map):
+        return correlated(search, rival, forced=setting == "correlated")
+    return None
+
+
+def _added(problem: Problem, fit: Fit) -> int:
+    library = problem.library
+    return int(np.count_nonzero((fit.support & ~library.required)[: library.n_terms]))
+
+
+def _within(search: Search, knowledge: Knowledge, max_terms: int | None) -> Fit:
+    room = np.inf if max_terms is None else max_terms - knowledge.n_terms
     for fit in search.ranked:
-        if np.isfinite(fit.cost) and (max_terms is None or fit.size <= max_terms):
+        if np.isfinite(fit.cost) and _added(search.problem, fit) <= room:
             return fit
-    raise FitError("No model with so few terms could be fitted. Raise max_terms.")
-
-
-def _rows(prepared: Prepared, rows: int) -> int:
-    return rows * _CELLS_PER_ROW // int(np.clip(len(prepared.noise), _CELLS_PER_ROW, 40))
-
-
-def _sample(prepared: Prepared, rows: int, *, narrow: bool = True) -> Record:
-    record, rows = prepared.record, _rows(prepared, rows) if narrow else rows
-    if len(record.steps) <= rows:
-        return record
-    stride = min(-(-len(record.steps) // rows), int(_FINEST_ANGLE / prepared.frequency))
-    return record.sample(rows, max(stride, 1))
-
-
-def _refined(search: Search) -> Search:
-    for _ in range(_REFINEMENTS):
-        pieces = grid.pieces_needed(search.problem, search.best)
-        if pieces.max() == 1:
-            break
-        search = search.resumed(*grid.subdivided(search.problem, search.ranked[:_SEEDS], pieces))
-    return search
-
-
-def _carried(
-    states: States, search: Search, record: Record, fits: list[Fit]
-) -> tuple[Problem, list[Fit]]:
-    """Move fits to another part of the prepared record, by finding the states that suit them."""
-    old, smoothed = search.problem, record
-    guess = np.repeat(old.first_mean[states.hidden, None], len(record.steps), axis=1)
-    record = replace(record, states=np.vstack([record.states[states.anchors], guess]))
-    weight = 1.0 if old.weight == 1 else old.weight * old.record.cells.sum() / record.cells.sum()
-    problem = replace(old, record=record, weight=weight)
-
-    def settle(fit: Fit) -> Fit:
-        slack = np.maximum(fit.process, _SLACK * old.speed**2)
-        loose = replace(fit, states=record.states, process=slack)
-        if states.knowledge.system is not None:
-            loose = guessing.carried(states, smoothed, replace(fit, process=slack), old)
-        wandering = replace(problem, wanders=np.arange(len(slack)) < states.count)
-        moved = refit(wandering, loose, iterations=4, learn_noise=False, learn_rates=False)
-        return replace(fit, states=moved.states)
-
-    return problem, search.run(settle, fits)
+    raise FitError(f"No model of at most {max_terms} terms could be fitted. Raise max_terms.")

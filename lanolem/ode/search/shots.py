@@ -16,7 +16,7 @@ from lanolem.ode.search.states import States
 _KNEE, _SHIFT_KNEE = 0.05, 0.5
 # The widths of weak normal priors: on a parameter or a first state, and on a run's shift.
 _WIDTH, _SHIFT_WIDTH = 6.0, 1.0
-_STRONGEST_NUDGE = 0.5
+_STRONGEST_NUDGE, _MAP_NUDGE = 0.5, 0.85
 # Errors below this share of a column's spread count alike, so that no guess wins by one column.
 _NEAR_ENOUGH = 0.02
 _DIFFERENCE, _LONGEST_STEP = 1e-6, 1.5
@@ -36,10 +36,24 @@ class Guesses(NamedTuple):
         return Guesses(*(part[chosen] for part in self))
 
 
+def measured_velocities(states: States, record: Record) -> dict[int, Floats]:
+    """Each hidden state that is the derivative of a column, with that column's smoothed slope."""
+    stated, d, found = states.knowledge.system, record.values.shape[1], {}
+    for origin, column in enumerate(states.anchors if stated and not record.is_map else ()):
+        assert stated is not None
+        own = stated.equations[origin]
+        if own.op == "state" and own.index >= len(states.anchors):
+            unit = states.scale[origin] / states.prepared.step / states.scale[own.index]
+            found[own.index] = unit * record.states[d + column]
+    return found
+
+
 class Range:
     """A stated model on a prepared record, ready to be shot through."""
 
-    def __init__(self, states: States, record: Record, nudge: float) -> None:
+    def __init__(
+        self, states: States, record: Record, nudge: float, near: float = _NEAR_ENOUGH
+    ) -> None:
         """`nudge` is how fast errors are corrected, in units of the record's own frequency."""
         system, self.record = states.system, record
         k, d = len(system.equations), record.values.shape[1]
@@ -72,9 +86,12 @@ class Range:
         for index, column in enumerate(states.anchors):
             if system.equations[index] == ZERO:
                 guide[index] = record.states[column]
+        for velocity, slope in measured_velocities(states, record).items():
+            if system.equations[velocity] == ZERO:
+                guide[velocity] = slope
         setup, data = np.flatnonzero(computed & ~tape.varies), (record.steps, record.values)
         self._course = Course(
-            tape, setup, start, middle, measured, initial, *data, record.opens, guide
+            tape, setup, start, middle, measured, initial, *data, record.opens, guide, record.is_map
         )
         self._drive = np.hstack([part[:, : len(record.steps)] for part in record.drive()])
 
@@ -85,8 +102,12 @@ class Range:
         for column in range(d):
             nodes = self._nodes[self._columns == column]
             since = np.diff(elapsed[nodes], prepend=0.0) * nudge * states.prepared.frequency
-            self._gains[nodes, column] = np.minimum(-np.expm1(-since), _STRONGEST_NUDGE)
-        self._floor = _NEAR_ENOUGH**2 * np.nanvar(states.prepared.record.values, axis=0)
+            self._gains[nodes, column] = (
+                nudge * _MAP_NUDGE
+                if record.is_map
+                else np.minimum(-np.expm1(-since), _STRONGEST_NUDGE)
+            )
+        self._floor = near**2 * np.nanvar(states.prepared.record.values, axis=0)
         is_shift = np.arange(k) >= states.count
         self._knee = np.where(is_shift, _SHIFT_KNEE, _KNEE)
         stated = [index for index, _ in system.initial] if record.opens.all() else []
@@ -104,6 +125,13 @@ class Range:
         self._errors(parameters[None], first[None], path)
         return path
 
+    def squared_errors(self, guess: Guesses) -> Floats:
+        """(d,) the mean in each column, for one guess."""
+        errors = self._errors(guess.parameters, guess.first)[:, 0]
+        return np.nan_to_num(self._of_column.T @ errors**2, nan=np.inf) / np.maximum(
+            self.record.cells, 1
+        )
+
     def scored(self, parameters: Floats, first: Floats) -> Guesses:
         """The guesses with their costs."""
         size = max(_MOST_NUMBERS // len(self._nodes), 1)
@@ -117,12 +145,12 @@ class Range:
         return Guesses(parameters, first, np.concatenate(costs))
 
     @np.errstate(all="ignore")
-    def improved(self, guesses: Guesses) -> Guesses:
+    def improved(self, guesses: Guesses, iterations: int = _ITERATIONS) -> Guesses:
         """Levenberg-Marquardt from each guess, best first. The worse are dropped on the way."""
         q, (runs, _), free = guesses.parameters.shape[1], guesses.first.shape[1:], self._free
         current, normal, slope = self._linearised(guesses)
         damping, active = np.full(len(slope), 0.01), np.isfinite(current.cost)
-        for iteration in range(1, _ITERATIONS + 1):
+        for iteration in range(1, iterations + 1):
             if not (chosen := np.flatnonzero(active)).size or not slope.shape[1]:
                 break
             diagonal = np.einsum("gii->gi", normal[chosen])

@@ -53,11 +53,16 @@ class _Size(NamedTuple):
 
 def size_up(system: System, prepared: Prepared, record: Record, anchors: Ints) -> Sizes:
     """Size a system, whose first states are the columns `anchors` of the prepared `record`."""
-    balance = _Balance(system, prepared, record, anchors)
-    rate, d = prepared.frequency / prepared.step, len(prepared.noise)
+    inputs = record.inputs * prepared.input_scale[:, None]
+    levels = record.states[anchors] * prepared.column_scale[anchors, None]
+    data = {tree.state(i): row for i, row in enumerate(levels)} | {TIME: record.times}
+    balance = _Balance(
+        system, prepared, data | {tree.known_input(j): u for j, u in enumerate(inputs)}
+    )
+    rate, d = prepared.frequency / prepared.time_unit, len(prepared.noise)
     for index, equation in enumerate(system.equations):
         speed = balance.size(tree.state(index) * rate)
-        if index < len(anchors):
+        if index < len(anchors) and not record.is_map:
             slopes = record.states[d + anchors[index]] * prepared.column_scale[anchors[index]]
             speed = balance.constant(max(_rms(slopes) / prepared.step, 1e-4 * np.exp(speed.offset)))
         for part in tree.summands(equation) if equation != ZERO else ():
@@ -71,10 +76,18 @@ def size_up(system: System, prepared: Prepared, record: Record, anchors: Ints) -
         if np.isfinite(own.upper - own.lower):
             largest = balance.constant(max(-own.lower, own.upper) / 2)
             balance.equate(largest, balance.size(tree.parameter(index)), at_least=True)
-    sizes, q = balance.solve(), len(system.parameters)
-    sizes[q : q + len(anchors)] = prepared.column_scale[anchors]
-    exponents, rough = frozenset(balance.exponents), frozenset(balance.rough)
-    return Sizes(sizes[:q], sizes[q:], exponents, rough, balance.origins)
+    sizes = balance.solve()
+    sizes.states[: len(anchors)] = prepared.column_scale[anchors]
+    return sizes
+
+
+def size_formula(
+    formula: Formula, system: System, prepared: Prepared, data: dict[Formula, Floats]
+) -> Sizes:
+    """Size the parameters inside one term, whose variables take the values in `data`."""
+    balance = _Balance(system, prepared, data)
+    balance.size(formula)
+    return balance.solve()
 
 
 def natural(own: Parameter, size: float, fitted: Formula) -> Formula:
@@ -91,15 +104,11 @@ def natural(own: Parameter, size: float, fitted: Formula) -> Formula:
 class _Balance:
     """Gathers the equations between sizes."""
 
-    def __init__(self, system: System, prepared: Prepared, record: Record, anchors: Ints) -> None:
+    def __init__(self, system: System, prepared: Prepared, data: dict[Formula, Floats]) -> None:
         self._q, self._rate = len(system.parameters), prepared.frequency / prepared.step
         self._identity = np.eye(self._q + len(system.equations))
         self._rows: list[tuple[_Size, bool]] = []
-        inputs = record.inputs * prepared.input_scale[:, None]
-        levels = record.states[anchors] * prepared.column_scale[anchors, None]
-        self._data = {tree.state(i): row for i, row in enumerate(levels)}
-        self._data |= {tree.known_input(j): row for j, row in enumerate(inputs)}
-        self._data[TIME] = record.times
+        self._data = data
         self.exponents: set[int] = set()
         self.rough: set[int] = set()
         self.origins: dict[int, Floats] = {}
@@ -112,7 +121,7 @@ class _Balance:
     def equate(self, left: _Size, right: _Size, *, at_least: bool = False) -> None:
         self._rows.append((left.plus(right, -1.0), at_least))
 
-    def solve(self) -> Floats:
+    def solve(self) -> Sizes:
         """The sizes. An inequality counts in full only while it is broken."""
         matrix = np.vstack([*(size.weights for size, _ in self._rows), self._identity])
         offsets = np.pad([size.offset for size, _ in self._rows], (0, len(self._identity)))
@@ -122,7 +131,11 @@ class _Balance:
         for _ in range(4):
             logs = np.linalg.lstsq(matrix * weights[:, None], -offsets * weights)[0]
             weights[one_sided & (matrix @ logs + offsets < 0)] = 1.0
-        return np.exp(logs.clip(-300, 300))
+        sizes, kinds = (
+            np.exp(logs.clip(-300, 300)),
+            (frozenset(self.exponents), frozenset(self.rough)),
+        )
+        return Sizes(sizes[: self._q], sizes[self._q :], *kinds, self.origins)
 
     def size(self, formula: Formula) -> _Size:
         op, args = formula.op, formula.args

@@ -34,6 +34,7 @@ _FOLLOWS = (0.1, 0.3)
 _LEVEL_CHARGE = 1.0  # for naming a column's own noise level, besides the digits that it takes
 _SEEDS, _TRIED_ALONE = 4, 40
 _ITERATIONS = 50
+_GLANCED_NODES, _SHORT = 400, 150
 
 
 @dataclass(frozen=True)
@@ -49,16 +50,7 @@ class Exploration:
 
 def explore(prepared: Prepared, knowledge: Knowledge, record: Record, run: Runner) -> Exploration:
     """Guess until the results agree, and then search for terms if any equation is open."""
-    system = knowledge.system
-    assert system is not None
-    anchors = np.setdiff1d(np.arange(len(prepared.noise)), list(dict(system.measurements)))
-    sizes = size_up(system, prepared, record, anchors)
-    pairs = list(zip(system.parameters, sizes.parameters.tolist(), strict=True))
-    shifts = [1.0 if own.bounded else size for own, size in pairs if own.per_run]
-    parameters = tuple(natural(*pair, parameter(index)) for index, pair in enumerate(pairs))
-    states = States(prepared, knowledge, anchors, np.append(sizes.states, shifts), parameters)
-    record = fine_enough(states, record)
-
+    states, sizes, record = _sized(prepared, knowledge, record)
     free_runs, pushed = _optima(states, sizes, record, run)
     # The priors follow the hidden states' spread, so they are set anew from the best ones.
     best = min(free_runs + pushed, key=lambda fit: fit.cost)
@@ -71,22 +63,38 @@ def explore(prepared: Prepared, knowledge: Knowledge, record: Record, run: Runne
     return Exploration(states, noisy, rigid, free_runs)
 
 
+def screened(prepared: Prepared, knowledge: Knowledge, record: Record) -> tuple[float, Floats]:
+    """A quick look at a model: its cost, less a constant, and each column's mean squared error."""
+    states, sizes, record = _sized(prepared, knowledge, record)
+    nudge = float(prepared.turns > _MANY_TURNS or record.is_map)
+    errors = Guesser(states, sizes, record, _GLANCED_NODES).glance(nudge)
+    unknowns = len(sizes.parameters) + states.count - len(states.anchors)
+    # No law is told apart by what is below the noise, nor by more than so many points.
+    points = np.minimum(record.cells, _GLANCED_NODES)
+    cost = float(points @ np.log(errors + prepared.noise_floor))
+    return cost + unknowns * float(np.log(points.sum())), errors
+
+
 def choose(
-    noisy: Search, rigid: Search, lasts: Callable[[Search], bool]
+    noisy: Search, rigid: Search, lasts: Callable[[Search], bool], *, is_own: bool
 ) -> tuple[Search, Problem, float]:
     """The search to report, the problem whose noise levels describe the data, and what process
     noise gains, if that is convincing. `lasts` says whether a free run holds on the whole record.
 
     A user wants the curve of their model to pass through the data, so the free run is preferred
     wherever it follows them. Process noise is left for chaos, and for systems that noise drives.
+    A law that was found is only approximate, and on a long record its free run would bend the
+    parameters to make up for that.
     """
     gain = rigid.best.cost - noisy.best.cost
     if np.isfinite(rigid.best.cost) and not gain > _CONVINCING and lasts(rigid):
         return misfit.reweighted(rigid), rigid.problem, 0.0
-    variance = np.nanvar(noisy.problem.record.values, axis=0)
+    variance = noisy.problem.column_variance
     missed = rigid.best.noise - np.minimum(noisy.problem.noise_guess, noisy.best.noise)
     driven = np.ptp(noisy.problem.record.inputs, axis=1).any()
-    if np.isfinite(gain) and (missed < _FOLLOWS[int(driven)] * variance).all() and lasts(rigid):
+    wanted = is_own or noisy.problem.record.cells.max() <= _SHORT
+    follows = np.isfinite(gain) and (missed < _FOLLOWS[int(driven)] * variance).all()
+    if follows and wanted and not noisy.problem.record.is_map and lasts(rigid):
         return misfit.reweighted(rigid), noisy.problem, gain
     return misfit.for_correlated_errors(noisy), noisy.problem, gain
 
@@ -125,6 +133,24 @@ def refined(searches: list[Search]) -> list[Search]:
     ]
 
 
+def _sized(
+    prepared: Prepared, knowledge: Knowledge, record: Record
+) -> tuple[States, Sizes, Record]:
+    system = knowledge.system
+    assert system is not None
+    anchors = np.setdiff1d(np.arange(len(prepared.noise)), list(dict(system.measurements)))
+    sizes = size_up(system, prepared, record, anchors)
+    if knowledge.hints is not None:
+        sizes = replace(
+            sizes, parameters=np.where(knowledge.hints, np.abs(knowledge.hints), sizes.parameters)
+        )
+    pairs = list(zip(system.parameters, sizes.parameters.tolist(), strict=True))
+    shifts = [1.0 if own.bounded else size for own, size in pairs if own.per_run]
+    parameters = tuple(natural(*pair, parameter(index)) for index, pair in enumerate(pairs))
+    states = States(prepared, knowledge, anchors, np.append(sizes.states, shifts), parameters)
+    return states, sizes, fine_enough(states, record)
+
+
 def _started(problem: Problem, blank: Fit, inner: Floats, path: Floats) -> Fit:
     rates = blank.rates.copy()
     rates[problem.library.n_terms :] = inner
@@ -140,12 +166,14 @@ def _optima(
 ) -> tuple[list[Fit], list[Fit]]:
     """The fits that rounds of guesses lead to, best first: free runs, and with process noise."""
     guesser, problem = Guesser(states, sizes, record), None
-    turns = states.prepared.frequency * record.steps.sum() / len(record.starts) / (2 * np.pi)
+    nudged_first = states.prepared.turns > _MANY_TURNS or record.is_map
     free_runs: list[Fit] = []
     pushed: list[Fit] = []
     costs = []
-    for number, scatter in enumerate(_SCATTERS):
-        nudge = float((number % 2 == 0) == (turns > _MANY_TURNS))
+    for number, scatter in enumerate(
+        _SCATTERS if states.knowledge.is_own else _SCATTERS[: 1 + (record.cells.max() <= _SHORT)]
+    ):
+        nudge = float((number % 2 == 0) == nudged_first)
         found = [own for own in guesser.round(scatter, nudge) if np.isfinite(own[1]).all()]
         if not found:
             continue

@@ -9,10 +9,10 @@ from scipy.linalg import qr
 from lanolem.common.arrays import Floats, Ints
 from lanolem.formulas.knowledge import Knowledge
 from lanolem.formulas.system import System
-from lanolem.formulas.tree import ZERO, Formula, delayed, known_input, parameter, state, substitute
+from lanolem.formulas.tree import ZERO, Formula, delayed, parameter, state, substitute
 from lanolem.ode.fit.measurement import with_fitted_loadings
 from lanolem.ode.fit.preparation import Prepared
-from lanolem.ode.fit.problem import PRECISION, Fit, Problem
+from lanolem.ode.fit.problem import Fit, Problem
 from lanolem.ode.fit.record import Record
 from lanolem.ode.search.candidates import build_library
 
@@ -20,6 +20,7 @@ _PROCESS_FLOOR = 1e-6  # Q / R at which the states obey the equations for about 
 _FAINTEST_SIGNAL = 0.2  # a column's signal is assumed to be at least this share of its noise
 _FIRST_SPREAD = 4.0  # the variance of a run's first state, over that of the states
 _STATED_FIRST_SPREAD = 25.0  # A stated model is often of a transient, which starts far out.
+_FEW_TURNS = 1.5  # in a run that is a transient
 _STILLEST = 0.03  # of its size: the least that a hidden state is taken to move
 _FIRST_SHIFT = 0.3  # how much the runs are first taken to differ
 
@@ -80,16 +81,19 @@ class States:
         if stated is None:
             return System((ZERO,) * self.count, len(prepared.input_scale))
         symbols = {parameter(index): own for index, own in enumerate(self.parameters)}
-        for own in stated.delays:
-            late = delayed(own.index, substitute(own.args[0], symbols))
-            symbols[own] = float(prepared.input_scale[own.index]) * late
-        for leaf, scales in ((state, self.scale), (known_input, prepared.input_scale)):
-            symbols |= {leaf(i): float(scale) * leaf(i) for i, scale in enumerate(scales)}
-        system = stated.with_run_states().mapped(lambda formula: substitute(formula, symbols))
+        system = stated.with_run_states().mapped(lambda formula: self.scaled(formula, symbols))
+        if prepared.record.is_map:  # where a shift has to be carried on
+            shifts = map(state, range(self.count, len(self.scale)))
+            kept = (
+                own * float(scale)
+                for own, scale in zip(shifts, self.scale[self.count :], strict=True)
+            )
+            system = replace(system, equations=(*system.equations[: self.count], *kept))
         return replace(
             system,
             equations=tuple(
-                f * (prepared.step / s) for f, s in zip(system.equations, self.scale, strict=True)
+                f * (prepared.time_unit / s)
+                for f, s in zip(system.equations, self.scale, strict=True)
             ),
             measurements=tuple(
                 (c, f * (1 / prepared.column_scale[c])) for c, f in system.measurements
@@ -97,13 +101,26 @@ class States:
             initial=tuple((i, f * (1 / self.scale[i])) for i, f in system.initial),
         )
 
+    def scaled(self, formula: Formula, parameters: dict[Formula, Formula]) -> Formula:
+        """A formula in the user's units, of the scaled variables and the fitted parameters."""
+        symbols, input_scale = dict(parameters), self.prepared.input_scale.tolist()
+        for own in formula.symbols:
+            if own.op == "delayed":
+                late = delayed(own.index, substitute(own.args[0], parameters))
+                symbols[own] = input_scale[own.index] * late
+            elif own.op in ("state", "input"):
+                symbols[own] = (
+                    float((self.scale if own.op == "state" else input_scale)[own.index]) * own
+                )
+        return substitute(formula, symbols)
+
     @property
     def rate_unit(self) -> Floats:
         """(k, terms) one scaled unit of each rate, in the user's units."""
         scale = self.scale[: self.count]
         variables = np.append(scale, self.prepared.input_scale)
         monomials = np.prod(variables**self.knowledge.powers, axis=1)
-        return scale[:, None] / monomials / self.prepared.step
+        return scale[:, None] / monomials / self.prepared.time_unit
 
     def pose(self, record: Record, hidden: Floats | None = None) -> tuple[Problem, Fit]:
         """The problem on a prepared record, and a start with only the required terms.
@@ -117,11 +134,13 @@ class States:
         noise = np.nan_to_num(record.values.T[anchors] - levels)
         rough = np.vstack([levels + _FAINTEST_SIGNAL * noise, hidden])
         spread, k, system = np.maximum(rough.std(axis=1), 1e-9), self.count, self.system
-        first_mean, first_spread = record.states.mean(axis=1), _FIRST_SPREAD
+        first_mean, first_spread = record.states.mean(axis=1), np.full(len(spread), _FIRST_SPREAD)
         if self.knowledge.system:
             size = np.sqrt(np.mean(hidden**2, axis=1)).clip(_STILLEST)
             spread[self.hidden] = np.maximum(spread[self.hidden], _STILLEST * size)
-            spread[k:], first_mean[k:], first_spread = 1.0, 0.0, _STATED_FIRST_SPREAD
+            spread[k:], first_mean[k:] = 1.0, 0.0
+            if self.knowledge.is_own:
+                first_spread[:] = _STATED_FIRST_SPREAD
         speed = spread * prepared.frequency
         speed[: len(anchors)] = np.maximum(speed[: len(anchors)], np.sqrt(np.mean(slopes**2, 1)))
         noise_share = np.minimum(prepared.noise[anchors] / spread[: len(anchors)] ** 2, 1.0)
@@ -131,7 +150,14 @@ class States:
 
         knowledge = replace(self.knowledge, values=self.knowledge.values / self.rate_unit)
         points = np.vstack([rough[:k], record.inputs])
-        library = build_library(knowledge, system, points, speed, self.unnamed)
+        library = build_library(
+            knowledge,
+            system,
+            points,
+            speed,
+            self.unnamed,
+            record.is_map or prepared.turns < _FEW_TURNS,
+        )
         problem = Problem(
             record=record,
             library=library,
@@ -139,7 +165,7 @@ class States:
             first_variance=first_spread * spread**2,
             speed=speed,
             noise_guess=prepared.noise,
-            noise_floor=PRECISION**2 * np.nanvar(prepared.record.values, axis=0),
+            noise_floor=prepared.noise_floor,
             noise_known=prepared.noise_known,
             process_floor=_PROCESS_FLOOR * noise_share * spread**2,
             wanders=np.arange(len(spread)) < k,
@@ -156,6 +182,7 @@ class States:
             offset=np.zeros(d),
             noise=prepared.noise,
             process=speed**2,
+            n_inner=len(self.parameters),
             shift_variance=np.full(problem.n_shifts, _FIRST_SHIFT**2),
         )
         return problem, with_fitted_loadings(problem, blank)

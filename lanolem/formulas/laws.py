@@ -1,0 +1,193 @@
+"""The named laws, and the ways in which one can be laid over a table's columns."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+from lanolem.common.wording import nearest
+from lanolem.data.limits import MAX_TEXT
+from lanolem.errors import InputError
+from lanolem.formulas.declarations import read_declarations
+from lanolem.formulas.expansion import expand, exponents
+from lanolem.formulas.knowledge import Knowledge, parse_knowledge
+from lanolem.formulas.vocabulary import WORD
+
+_KEYS = {
+    "name": str,
+    "source": str,
+    "measured": list,
+    "inputs": str,
+    "positive": bool,
+    "staple": bool,
+    "statements": str,
+}
+_EQUATION = re.compile(rf"\s*({WORD})\s*(?:'+|\[n\s*\+\s*1\])\s*=")
+_SUBJECT = re.compile(rf"\s*({WORD})\s*['\[(]")
+_STAPLE_ODDS = 10.0
+_MOST_MEASURED = 5  # every order of the columns is tried
+
+
+@dataclass(frozen=True)
+class Law:
+    """One entry of a file of laws: see `laws.toml`."""
+
+    name: str
+    statements: str
+    measured: tuple[tuple[str, ...], ...]
+    inputs: tuple[str, ...] = ()
+    positive: bool = False
+    odds: float = 1.0
+
+    @property
+    def is_map(self) -> bool:
+        return "[n" in self.statements
+
+    def placements(self, n_columns: int) -> Iterator["Placement"]:
+        """Each way in which so many columns can be its states."""
+        for states in self.measured:
+            if len(states) == n_columns:
+                yield from (Placement(self, order) for order in permutations(states))
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A law with one of its states for each column."""
+
+    law: Law
+    columns: tuple[str, ...]
+
+    @property
+    def n_states(self) -> int:
+        return len(self.bare.allowed)
+
+    @property
+    def bare(self) -> Knowledge:
+        """The law in its own names."""
+        return _read(self, len(self.law.inputs), 1, False)
+
+    @property
+    def monomials(self) -> set[tuple[int, tuple[int, ...]]] | None:
+        """Each of its terms as a state and exponents, if it is a polynomial."""
+        system, m = self.bare.system, len(self.law.inputs)
+        assert system is not None
+        terms = [
+            (i, exponents(term, self.n_states, m))
+            for i, f in enumerate(system.equations)
+            for term in expand(f)
+        ]
+        found = {(index, power) for index, power in terms if power is not None}
+        return found if len(found) == len(terms) else None
+
+    def knowledge(
+        self,
+        columns: Sequence[str],
+        inputs: Sequence[str],
+        degree: int,
+        *,
+        open_ended: bool = False,
+    ) -> Knowledge:
+        """The law in the data's names. If it is `open_ended`, the search may add terms."""
+        own, taken = _read(self, len(inputs), degree, open_ended), {*columns, *inputs}
+        assert own.system is not None
+
+        def free(name: str) -> str:
+            return free(name + "_") if name in taken else name
+
+        states = [*columns, *map(free, own.names.states[len(columns) :])]
+        for velocity, origin in own.names.velocities:
+            states[velocity] = states[origin] + "'"
+        parameters = tuple(replace(p, name=p.name and free(p.name)) for p in own.system.parameters)
+        names = replace(own.names, states=tuple(states), inputs=tuple(inputs))
+        return replace(
+            own, is_own=False, names=names, system=replace(own.system, parameters=parameters)
+        )
+
+
+@cache
+def built_in_laws() -> tuple[Law, ...]:
+    return read_laws(Path(__file__).with_name("laws.toml"), check=False)
+
+
+def read_laws(path: Path, *, check: bool = True) -> tuple[Law, ...]:
+    """Read a file of laws. With `check`, a faulty statement in it is refused now."""
+    try:
+        with path.open("rb") as file:
+            entries = tomllib.loads(file.read(MAX_TEXT).decode("utf-8-sig")).get("law")
+    except OSError as error:
+        raise InputError(f"Cannot read the laws in {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not a TOML file of at most {MAX_TEXT:,} bytes: {error}"
+        ) from None
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise InputError(f"{path} holds no law. Each begins with a line [[law]].")
+    laws = []
+    for number, entry in enumerate(entries, 1):
+        try:
+            laws.append(_law(entry))
+            for states in laws[-1].measured if check else ():
+                if Placement(laws[-1], states).bare.system is None:
+                    raise InputError("it has no parameter.")
+        except InputError as error:
+            raise InputError(
+                f"{path}, law {number} ({entry.get('name', 'no name')}): {error}"
+            ) from None
+    return tuple(laws)
+
+
+def _law(entry: dict[str, Any]) -> Law:
+    for key, value in entry.items():
+        if key not in _KEYS:
+            raise InputError(f"{key!r} is not a key of a law. {nearest(key, list(_KEYS))}")
+        if not isinstance(value, _KEYS[key]):
+            raise InputError(f"{key!r} must be a {_KEYS[key].__name__}, and not {value!r}.")
+    for key in ("name", "measured", "statements"):
+        if not entry.get(key):
+            raise InputError(f"it lacks {key!r}.")
+    measured = tuple(tuple(re.findall(WORD, str(states))) for states in entry["measured"])
+    if not all(0 < len(set(states)) == len(states) <= _MOST_MEASURED for states in measured):
+        raise InputError(f"each text in 'measured' names from 1 to {_MOST_MEASURED} states.")
+    inputs = tuple(re.findall(WORD, entry.get("inputs", "")))
+    return Law(
+        entry["name"],
+        entry["statements"],
+        measured,
+        inputs,
+        entry.get("positive", False),
+        _STAPLE_ODDS if entry.get("staple") else 1.0,
+    )
+
+
+@lru_cache(maxsize=1_024)
+def _read(placement: Placement, n_inputs: int, degree: int, open_ended: bool) -> Knowledge:
+    law, lines = (
+        placement.law,
+        [line.partition("#")[0] for line in placement.law.statements.splitlines()],
+    )
+    equations = {match[1]: line for line in lines if (match := _EQUATION.match(line))}
+    kept = set(placement.columns)
+    for _ in equations:  # the states that act on a measured one, at any remove
+        kept |= {
+            word
+            for name in kept
+            for word in re.findall(WORD, equations.get(name, ""))
+            if word in equations
+        }
+    dropped = equations.keys() - kept
+    lines = [line for line in lines if not ((m := _SUBJECT.match(line)) and m[1] in dropped)]
+    if open_ended:  # but a velocity stays one
+        lines = [
+            line
+            + " + ..."
+            * bool(_EQUATION.match(line) and not line.split("=")[1].strip().isidentifier())
+            for line in lines
+        ]
+    hidden = [f"hidden {name}" for name in equations if name in kept - set(placement.columns)]
+    inputs = law.inputs or tuple(f"input{index}" for index in range(n_inputs))
+    declared = read_declarations([*hidden, *lines], placement.columns, inputs, is_map=law.is_map)
+    return parse_knowledge(declared, declared.n_states, degree, listed=True)

@@ -1,0 +1,142 @@
+"""Rivals that the data cannot tell from the chosen model, and the experiment that would."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lanolem.common.arrays import Floats
+from lanolem.common.wording import counted, joined
+from lanolem.formulas import tree
+from lanolem.formulas.printing import Text, format_number, quote
+from lanolem.formulas.system import System
+from lanolem.formulas.tape import Recorder, values_at
+from lanolem.model.result import Candidate, Result
+from lanolem.model.summaries import rivals
+from lanolem.model.terms import outline
+from lanolem.ode.search.selection import Selection
+
+# A rival is too close within this many bits, if it only adds terms, only drops some, or swaps them.
+_ADD_BITS, _DROP_BITS, _SWAP_BITS = 1.5, 4.0, 6.0
+# Experiments are looked for this share of the data's range beyond it, on each side.
+_REACH, _TRIED = 0.5, 512
+_SAME = 0.03  # of the rates' size: rivals that differ by less out there are one model
+
+
+def tie(selection: Selection, result: Result) -> Iterator[str]:
+    """The warning about the nearest rival that matters."""
+    model, text = result.model, Text(selection.states.knowledge.names)
+    chosen = _terms(model.expansion.terms, model.rates)
+    for rival in rivals(result):
+        extra = rival.mdl - result.mdl
+        if extra >= _SWAP_BITS:
+            return
+        margin = f"takes only {extra:.1f} more bits"
+        if extra < 0:  # max_terms ruled it out
+            continue
+        if rival.rates is None:
+            if extra < _DROP_BITS and (rival.law or result.law):
+                other = (
+                    rival.law or f"a model with {counted(int(rival.settings['n_states']), 'state')}"
+                )
+                yield f"The data cannot tell this model from {other}, which {margin}. Look at the rival models. Record for longer, or measure another state."
+                return
+            continue
+        own = _terms(rival.terms_beside(model), rival.rates)
+        lacking, added = (
+            [f"{text.left(i)}[{text(a[i, key])}]" for i, key in a if (i, key) not in b]
+            for a, b in ((chosen, own), (own, chosen))
+        )
+        # A change of the hidden variables gives other terms and just the same fit.
+        if extra >= (_ADD_BITS if not lacking else _SWAP_BITS if added else _DROP_BITS) or (
+            len(selection.states.unnamed) and lacking and added
+        ):
+            continue
+        if (advice := _experiment(selection, result, rival)) is None:
+            continue
+        change = ", and ".join(
+            filter(
+                None, [lacking and f"without {joined(lacking)}", added and f"with {joined(added)}"]
+            )
+        )  # type: ignore[list-item]
+        other = f"a model {change}" + f" ({rival.law})" * bool(
+            rival.law and rival.law != result.law
+        )
+        brief = selection.states.prepared.turns < 1 and selection.states.count > 2
+        yield (
+            "The record is too short to be sure of the terms. " * brief
+            + f"Some terms cannot be told apart on this record: {other} {margin}. {advice}"
+        )
+        return
+
+
+def _terms(
+    terms: tuple[tree.Formula, ...], rates: Floats
+) -> dict[tuple[int, tree.Formula], tree.Formula]:
+    return {(i, outline(terms[j])): terms[j] for i, j in np.argwhere(rates).tolist()}
+
+
+def _experiment(selection: Selection, result: Result, rival: Candidate) -> str | None:
+    """Where the two models differ most, as advice; None if they are alike everywhere."""
+    model, states, record = result.model, selection.states, selection.problem.record
+    assert rival.rates is not None
+    k, names = states.count, states.knowledge.names
+    seen = np.vstack(
+        [
+            selection.fit.states[:k] * states.scale[:k, None],
+            record.inputs * states.prepared.input_scale[:, None],
+        ]
+    )
+    low, high = seen.min(axis=1), seen.max(axis=1)
+    reach = _REACH * np.where(high > low, high - low, np.abs(high))
+    floor = np.where(
+        low > -0.05 * high, np.maximum(low - reach, 0.02 * high), low - reach
+    )  # an amount stays one
+    shares = np.random.default_rng(0).choice(np.linspace(0, 1, 5), (len(seen), _TRIED))
+    points = floor[:, None] + shares * (high + reach - floor)[:, None]
+    both = [
+        (model.expansion.terms, model.rates),
+        (rival.terms_beside(model), rival.rates),
+    ]
+    sums = [
+        tree.add(*(terms[j] * float(row[j]) for j in np.flatnonzero(row).tolist()))
+        for terms, rates in both
+        for row in rates
+    ]
+    delays = System(tuple(sums), len(names.inputs)).delays
+    recorder = Recorder(
+        [*System(tuple(sums[:k]), len(names.inputs)).variables[: len(seen) + 1], *delays], 0
+    )
+    times, late = np.resize(record.times, _TRIED), points[[k + own.index for own in delays]]
+    nodes = recorder.nodes(sums)
+    rates = values_at(recorder.tape(), np.vstack([points, times, late]), np.zeros(0), nodes)
+    size = (selection.problem.speed * states.scale)[:k, None] / states.prepared.time_unit
+    with np.errstate(all="ignore"):
+        apart = np.nan_to_num(np.abs(rates[:k] - rates[k:]) / size, posinf=0.0).max(axis=0)
+    if apart.max() < _SAME:
+        return None
+    point, changed = points[:, np.argmax(apart)], _matters(sums, k, rival, result)
+    places = [
+        f"{quote(name)} = {format_number(value, 2)}"
+        for name, value in zip((*names.states, *names.inputs), point, strict=True)
+    ]
+    start = joined(
+        [places[i] for i in range(k) if i in changed or not changed & set(range(len(seen)))]
+        or places[:k]
+    )
+    driven = [places[i] for i in range(k, len(seen)) if i in changed]
+    return f"They differ most in a run that starts from {start}{', with ' + joined(driven) if driven else ''}: that is the experiment to do next."
+
+
+def _matters(sums: list[tree.Formula], k: int, rival: Candidate, result: Result) -> set[int]:
+    """The states and inputs in the equations that have other terms."""
+    assert rival.rates is not None
+    own, other = (
+        _terms(result.model.expansion.terms, result.model.rates),
+        _terms(rival.terms_beside(result.model), rival.rates),
+    )
+    symbols = frozenset().union(
+        *(sums[i].symbols | sums[k + i].symbols for i, _ in own.keys() ^ other.keys())
+    )
+    return {
+        s.index + k * (s.op != "state") for s in symbols if s.op in ("state", "input", "delayed")
+    }

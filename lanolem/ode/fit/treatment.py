@@ -1,0 +1,144 @@
+"""How each measured cell enters the fit: as it is, with another weight, as a bound, or not at all."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lanolem.common.arrays import Bools, Floats, Ints
+from lanolem.data.noise import NoiseLaw, isolated, peaks
+from lanolem.data.series import Series
+from lanolem.ode.fit.laws import LAWS, Errors, judge, saturation
+from lanolem.ode.fit.record import Record
+
+# If the other cells predict a cell with more than this many times its noise's variance, the errors
+# are the model's, and say nothing of the noise's law.
+_UNINFORMATIVE = 2.0
+_EXACT = 3e-4  # of a column's spread: below it, the noise is rounding
+# The least error of an outlier, in spreads: where the errors are noise, and where they are not.
+_SLIGHTEST = (0.003, 0.05)
+_FEWEST_CELLS = 8
+_GATE = 4.5  # standard deviations: in a column that had outliers, new cells beyond it are such too
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """The rows of a series, in the user's units."""
+
+    series: Series
+    setting: str  # the estimator's `noise`
+    laws: tuple[NoiseLaw, ...]
+    values: Floats  # (n, d) what is fitted; NaN for an outlier, and for a bound that is met
+    scales: Floats  # (n, d) each cell's variance over its column's level
+    outliers: Bools  # (n, d)
+    cleared: Bools  # (n, d) cells that were suspected, and found to be part of a misfit
+    expected: Floats  # (n, d) from the other cells
+    jumps: Bools  # (n,) the rows before which the state jumps
+
+    @classmethod
+    def begin(cls, series: Series, setting: str) -> "Treatment":
+        """Before any fit: the bounds are left out, and all other cells count as the user said."""
+        values, scales, laws = series.values.copy(), np.ones(series.values.shape), []
+        for column, cells in enumerate(values.T):
+            law = NoiseLaw()
+            if setting != "gaussian":
+                stated = series.cell_bounds[column] if series.cell_bounds else ()
+                plain = np.where(replace(law, bounds=stated).bounded(cells), np.nan, cells)
+                law = NoiseLaw(bounds=stated + saturation(plain, np.isnan(series.intervals)))
+                left = cells[np.isfinite(cells) & ~law.bounded(cells)]
+                if len(left) < _FEWEST_CELLS // 2 + 1 or np.ptp(left) == 0:
+                    law = NoiseLaw()
+                cells[law.bounded(cells)] = np.nan
+            laws.append(law)
+            if series.std is not None and np.isfinite(level := given_std(series)[column]):
+                scales[:, column] = np.nan_to_num(series.std[:, column] / level, nan=1.0) ** 2
+        none = np.zeros(values.shape, bool)
+        return cls(series, setting, tuple(laws), values, scales, none, none, values, none[:, 0])
+
+    def applied(self, record: Record, column_scale: Floats) -> Record:
+        """A record with these values and weights at its rows."""
+        values, scales = np.full(record.values.shape, np.nan), np.ones(record.values.shape)
+        nodes = np.flatnonzero(record.rows >= 0)
+        values[nodes] = self.values[record.rows[nodes]] / column_scale
+        scales[nodes] = self.scales[record.rows[nodes]]
+        return replace(record, values=values, scales=None if (scales == 1).all() else scales)
+
+    def revised(
+        self, rows: Ints, signal: Floats, variance: Floats, levels: Floats, least: float = 0.0
+    ) -> "Treatment":
+        """The treatment that a fit suggests, which predicts `signal` (rows, d) with `variance`.
+
+        `levels` (d,) are the fit's noise variances. An outlier has to err by at least `least`
+        spreads of its column.
+        """
+        if self.setting == "gaussian":
+            return self
+        values, scales, outliers, cleared, expected = (
+            own.copy()
+            for own in (self.values, self.scales, self.outliers, self.cleared, self.expected)
+        )
+        expected[rows], laws, given = signal, list(self.laws), given_std(self.series)
+        for c, law in enumerate(self.laws):
+            raw, mean, doubt = self.series.values[rows, c], signal[:, c], variance[:, c]
+            plain = np.where(law.bounded(raw), np.nan, raw)
+            if np.isfinite(plain).sum() < _FEWEST_CELLS or not np.isfinite(mean + doubt).all():
+                continue
+            spread = float(np.ptp(np.nanquantile(plain, [0.1, 0.9])) / 2.56) or float(
+                np.nanstd(plain)
+            )
+            allowed = LAWS if self.setting == "auto" else (self.setting,)
+            factors = law.factor(mean, doubt)
+            vague = (
+                np.median(doubt / factors) > _UNINFORMATIVE * levels[c]
+                or levels[c] < (_EXACT * spread) ** 2
+            )
+            if np.isfinite(given[c]):
+                assert self.series.std is not None
+                allowed, factors = (
+                    (),
+                    np.nan_to_num(self.series.std[rows, c] / given[c], nan=1.0) ** 2,
+                )
+            elif self.setting == "auto" and vague:
+                allowed = ("constant",) if law.power == 0 else ("constant", law.name)
+            errors = Errors(plain - mean, mean, doubt, levels[c] * factors)
+            law, level, suspect, scores = judge(errors, law, spread, allowed)
+
+            before = outliers[rows, c]
+            suspect &= np.abs(errors.error) > max(least, _SLIGHTEST[bool(vague)]) * spread
+            stays = before & suspect & isolated(scores)
+            cleared[rows[before & suspect & ~stays], c] = True
+            fresh = suspect & ~before & peaks(np.where(before, np.nan, scores))
+            outliers[rows, c] = out = stays | (fresh & ~cleared[rows, c])
+            laws[c] = law = replace(
+                law, gate=_GATE**2 if out.any() and law.tails == np.inf else np.inf
+            )
+            noise = level * (law.factor(mean, doubt) if allowed else factors)
+            own, widened = law.as_gaussian(raw, mean, doubt, noise)
+            values[rows, c] = np.where(out, np.nan, own)
+            # Ratios of variances that were not changed stay exactly 1.
+            scales[rows, c] = widened / noise * (law.factor(mean, doubt) if allowed else factors)
+        return replace(
+            self,
+            laws=tuple(laws),
+            values=values,
+            scales=scales,
+            outliers=outliers,
+            cleared=cleared,
+            expected=expected,
+        )
+
+    def differs(self, other: "Treatment") -> bool:
+        """Whether a fit would notice the difference."""
+        if (np.isnan(self.values) != np.isnan(other.values)).any() or (
+            self.jumps != other.jumps
+        ).any():
+            return True
+        return bool(np.sqrt(np.mean(np.log(self.scales / other.scales) ** 2)) > 0.15)
+
+
+def given_std(series: Series) -> Floats:
+    """(d,) the geometric mean of each column's given standard deviations; NaN without any."""
+    if series.std is None:
+        return np.full(len(series.names), np.nan)
+    logs = np.log(np.where(np.isfinite(series.values), series.std, np.nan))
+    counts = np.isfinite(logs).sum(axis=0)
+    return np.where(counts > 0, np.exp(np.nansum(logs, axis=0) / np.maximum(counts, 1)), np.nan)

@@ -1,0 +1,249 @@
+"""Let whole models compete under one score: numbers of states, named laws, and runs that differ."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lanolem.common.arrays import Floats
+from lanolem.errors import FitError
+from lanolem.formulas.expansion import expand
+from lanolem.formulas.knowledge import Knowledge
+from lanolem.formulas.laws import Law, Placement
+from lanolem.formulas.offer import Offer
+from lanolem.ode.fit.preparation import Prepared
+from lanolem.ode.search import outcome, stated
+from lanolem.ode.search.cohort import varying_by_run
+from lanolem.ode.search.descent import Runner
+from lanolem.ode.search.equations import equations
+from lanolem.ode.search.misfit import MOST_POINTS
+from lanolem.ode.search.sampling import SEARCH_ROWS, sample
+from lanolem.ode.search.selection import Selection, select
+
+_FINALISTS = 6
+# A law is fitted in full only if its errors, in a nudged run, are within this many times the noise
+# plus this share of each column's variance, and within this factor of the best law's.
+_NOISE_ROOM, _MISFIT_ROOM, _TRAILING = 3.0, 0.03, 4.0
+# The code for single terms leaves out what the absent ones cost: about this much an equation, in χ²
+# units. A law's code is complete, so it is let off the same.
+_ABSENT_TERMS = 3.0
+# That a record follows one of the laws that suit it, against any other equations. A search among
+# very many sets of terms can fit some of a real record's quirks, which the odds have to outweigh.
+_LAW_ODDS = 8.0
+# For each state that nobody measured: of a law, and one that the search brings in, whose scale is
+# fitted for free.
+_HIDDEN_CHARGE, _UNNAMED_CHARGE = 9.0, 16.0
+_SHORT = 100  # values in a column, below which every law that suits is tried
+_BELOW_ZERO = 4.0  # standard deviations of the noise, by which an amount may be negative
+_NEAR_BITS = 30.0  # how far a model may trail the best, and still be worth improving
+# A lone column is often a position, and its velocity is then the hidden state.
+_NEWTON = Placement(Law("", "x'' = ...", (("x",),)), ("x",))
+
+
+@dataclass(frozen=True)
+class Contest:
+    """What all the models of one fit have in common."""
+
+    offer: Offer
+    max_terms: int | None
+    run: Runner
+    time_name: str
+
+    def select(
+        self, prepared: Prepared, knowledge: Knowledge, *, revise: bool = False
+    ) -> Selection:
+        own = self.offer.candidates(knowledge.names, self.time_name)
+        return select(
+            prepared, knowledge, self.offer.templates, own, self.max_terms, self.run, revise=revise
+        )
+
+    def held(
+        self,
+        prepared: Prepared,
+        knowledge_for: Callable[[int], Knowledge],
+        counts: Sequence[int],
+        usual: int,
+    ) -> list[Selection]:
+        """All the selections, each on the same sample of the record.
+
+        The fit with the `usual` number of states comes first, and settles how the data is treated.
+        """
+        first = usual if usual in counts else counts[0]
+        base = self.select(prepared, knowledge_for(first), revise=True)
+        prepared, found = base.states.prepared, [base, *self.by_run(base)]
+        if base.states.knowledge.is_blank and max(counts) >= len(prepared.noise):
+            degree = int(base.states.knowledge.powers.sum(axis=1).max())
+            found += self.among_laws(base, counts.__contains__, degree)
+        misses = 0
+        for k in (k for k in counts if k < first):  # Too few states may tie with fewer still.
+            found.append(self.select(prepared, knowledge_for(k)))
+            fewer = [own for own in found if own.states.count < first]
+            misses = 0 if np.argmin(compared(fewer)) == len(fewer) - 1 else misses + 1
+            if misses > 1:
+                break
+        for k in (k for k in counts if k > first):  # Past the columns, one failure is enough.
+            best = found[int(np.argmin(compared(found)))]
+            if best.states.count < k - 1 or (
+                best.law and (best.states.count >= k or not best.is_doubtful)
+            ):
+                break
+            more = self.select(prepared, knowledge_for(k))
+            if has_idle_state(more):
+                break
+            found.append(replace(more, charge=_UNNAMED_CHARGE * (k - first)))
+        return found
+
+    def among_laws(
+        self, base: Selection, allows: Callable[[int], bool], degree: int
+    ) -> list[Selection]:
+        """The laws that suit the data and come near it. `allows` takes a number of states."""
+        prepared, series = base.states.prepared, base.states.prepared.treatment.series
+        suited = [own for own in self._placements(prepared) if allows(own.n_states)]
+        odds = sum(own.law.odds for own in suited) / _LAW_ODDS
+        if self.offer.only_polynomial_laws:
+            suited = [own for own in suited if _is_worth_trying(own, base, degree)]
+
+        def knowledge(own: Placement, open_ended: bool = False) -> Knowledge:
+            law = own.knowledge(series.names, series.input_names, degree, open_ended=open_ended)
+            allowed = law.allowed & self.offer.polynomial
+            return replace(law, noise_std=base.states.knowledge.noise_std, allowed=allowed)
+
+        suited = [
+            own
+            for own in suited
+            if self.max_terms is None or knowledge(own).n_terms <= self.max_terms
+        ]
+        record = sample(prepared, SEARCH_ROWS)
+        screened = self.run(lambda own: stated.screened(prepared, knowledge(own), record), suited)
+        room = _NOISE_ROOM * prepared.noise + _MISFIT_ROOM * np.nanvar(record.values, axis=0)
+        if (
+            len(record.starts) > 2 or record.cells.max() < _SHORT
+        ):  # real runs differ, and real laws are rough
+            room = room + 8 * _MISFIT_ROOM * np.nanvar(record.values, axis=0)
+        near = [
+            (cost, own, errors)
+            for own, (cost, errors) in zip(suited, screened, strict=True)
+            if (errors < room).all()
+        ]
+        near.sort(key=lambda entry: entry[0] - 2 * np.log(entry[1].law.odds))
+        found: list[tuple[Placement, Selection]] = []
+        seen: set[tuple[str, int]] = set()
+        for cost, own, errors in near:
+            # Two placements with the same cost are the same model, by a symmetry of the law.
+            if (
+                len(found) < _FINALISTS
+                and (own.law.name, round(cost)) not in seen
+                and np.exp(np.log((errors + prepared.noise) / (near[0][2] + prepared.noise)).mean())
+                < _TRAILING
+            ):
+                seen.add((own.law.name, round(cost)))
+                found += [
+                    (own, named) for named in self._named(prepared, knowledge(own), own, odds)
+                ]
+        laws = [selection for _, selection in found]
+        if (
+            self.offer.templates
+            and allows(2)
+            and len(series.names) == 1
+            and not record.is_map
+            and base.is_doubtful
+        ):
+            laws += [
+                replace(own, law=None, charge=_HIDDEN_CHARGE)
+                for own in self._named(prepared, knowledge(_NEWTON), _NEWTON, 1.0)
+            ]
+        if not found:
+            return laws
+        order = np.argsort(compared([base, *laws])[1 : 1 + len(found)])
+        for index in order[:3]:
+            laws += self.by_run(laws[index])
+        own, best = found[order[0]]
+        if (
+            best.is_doubtful
+            and _bits_behind(best, [base, *laws])
+            < 0.1 * best.problem.record.cells.sum() + _NEAR_BITS
+        ):
+            opened = self._named(prepared, knowledge(own, open_ended=True), own, odds)
+            laws += [more for more in opened if more.n_terms > best.n_terms]
+        return laws
+
+    def by_run(self, selection: Selection) -> list[Selection]:
+        """The selection's equations with parameters that differ by run, if that describes better."""
+        return varying_by_run(
+            selection,
+            lambda knowledge: select(
+                selection.states.prepared, knowledge, (), (), None, self.run, revise=False
+            ),
+        )
+
+    def _named(
+        self, prepared: Prepared, knowledge: Knowledge, own: Placement, odds: float
+    ) -> list[Selection]:
+        try:
+            selection = self.select(prepared, knowledge)
+        except FitError:
+            return []
+        charge = 2 * np.log(odds / own.law.odds) + _HIDDEN_CHARGE * (
+            own.n_states - len(own.columns)
+        )
+        return [replace(selection, law=own.law.name, charge=charge - _ABSENT_TERMS * own.n_states)]
+
+    def _placements(self, prepared: Prepared) -> Iterator[Placement]:
+        record, inputs = prepared.record, prepared.treatment.series.inputs
+        levels = record.states[: len(prepared.noise)]
+        positive = (levels.min(axis=1) > -_BELOW_ZERO * np.sqrt(prepared.noise)).all() and (
+            levels.mean(axis=1) > levels.std(axis=1) / 5
+        ).all()
+        steady = prepared.treatment.series.layout.steady_inputs
+        for law in self.offer.laws:
+            driven_alike = len(law.inputs) == inputs.shape[1] or (steady and not law.inputs)
+            # With one level, an input cannot be told from a constant.
+            idle = law.inputs and not np.ptp(inputs, axis=0).all()
+            if (
+                law.is_map == record.is_map
+                and driven_alike
+                and not idle
+                and (positive or not law.positive)
+            ):
+                yield from law.placements(len(prepared.noise))
+
+
+def compared(found: Sequence[Selection]) -> Floats:
+    """The bits of each selection, with cells weighted as the best of them requires."""
+    best = min(found, key=lambda own: outcome.description_length(own, 1.0))
+    # More states and terms can always mimic some of a misfit, and make its errors look white.
+    weight = min(
+        best.problem.weight,
+        MOST_POINTS / best.problem.record.cells.mean() if best.is_doubtful else 1.0,
+    )
+    return np.array([outcome.description_length(selection, weight) for selection in found])
+
+
+def _bits_behind(selection: Selection, others: Sequence[Selection]) -> float:
+    bits = compared([selection, *others])
+    return float(bits[0] - bits.min())
+
+
+def has_idle_state(selection: Selection) -> bool:
+    """Whether a hidden state has no equation, and so is only a second kind of noise."""
+    system = equations(
+        selection.states, selection.extension, selection.problem, selection.fit
+    ).system
+    return any(not expand(system.equations[index]) for index in selection.states.unnamed)
+
+
+def _is_worth_trying(own: Placement, base: Selection, degree: int) -> bool:
+    """Among polynomials, a search that is sure of itself is challenged only by a law much like it."""
+    monomials, powers, library = own.monomials, base.states.knowledge.powers, base.problem.library
+    if (
+        monomials is None
+        or own.n_states > len(own.columns)
+        or max(sum(power) for _, power in monomials) > degree
+    ):
+        return False
+    if base.problem.record.cells.max() < _SHORT or base.is_doubtful:
+        return True
+    present = np.flatnonzero(base.fit.support)
+    found = {(int(library.equation[j]), tuple(powers[library.shape[j]].tolist())) for j in present}
+    padded = {(index, power + (0,) * (powers.shape[1] - len(power))) for index, power in monomials}
+    return len(found ^ padded) <= 2

@@ -1,0 +1,168 @@
+"""Let a fit revise how the data is treated: its noise laws, outliers, jumps and inputs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lanolem.common.arrays import Bools
+from lanolem.data.noise import isolated, peaks
+from lanolem.data.signals import Interpolation
+from lanolem.ode.fit.preparation import Prepared, retreated
+from lanolem.ode.fit.problem import Fit, Problem
+from lanolem.ode.fit.regression import linearised
+from lanolem.ode.fit.residuals import residuals
+from lanolem.ode.fit.trajectory import refit
+from lanolem.ode.fit.treatment import Treatment
+from lanolem.ode.search.descent import is_pushed
+
+_ROUNDS = 6
+_RESTART = 30.0  # times the floor of Q, from where it can still rise
+# In χ² units, for reading the inputs in another way than the one in use.
+_INTERPOLATION_CHARGE = 6.0
+# A step is tried as a jump if its χ² is this many times the usual one, and at least this large.
+_JUMP_RATIO, _LEAST_JUMP = 12.0, 6.0
+# It is kept if the state moves by this many standard deviations of what the equations leave, and
+# by this share of its spread.
+_JUMP_SIZE, _JUMP_SHARE = 4.0, 0.05
+_MOST_JUMPS = 0.15  # of the steps
+_FEWEST_ROWS = 15  # in a run that may be cut
+
+_Treated = tuple[Prepared, Problem, Fit]
+
+
+def revised(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated | None:
+    """Treat the data as the fit suggests and refit its terms, in turns. None if nothing changes."""
+    first, now = prepared, (prepared, problem, fit)
+    if prepared.free_interpolation:
+        now = _with_best_interpolation(*now)
+    if prepared.treatment.setting != "gaussian":
+        now = _with_cells_settled(*now)
+        cut = _with_jumps(*now)
+        now = now if cut is None else _with_cells_settled(*cut)
+    prepared, problem, fit = now
+    if prepared.record.signals is first.record.signals and not prepared.treatment.differs(
+        first.treatment
+    ):
+        return None
+    lower = prepared.noise if problem.record.is_map else np.minimum(prepared.noise, fit.noise)
+    noise = np.where(prepared.noise_known, prepared.noise, lower)
+    return replace(prepared, noise=noise), replace(problem, noise_guess=noise), fit
+
+
+def moved(problem: Problem, prepared: Prepared) -> Problem:
+    """A problem on the same grid, with the data treated as `prepared` has it."""
+    return replace(problem, record=prepared.treated(problem.record))
+
+
+def _refitted(problem: Problem, fit: Fit) -> Fit:
+    process = np.maximum(fit.process, _RESTART * problem.process_floor)
+    return refit(problem, replace(fit, process=process))
+
+
+def _with_best_interpolation(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated:
+    signals, best = prepared.record.signals, (prepared, problem, fit)
+    least = fit.cost - _INTERPOLATION_CHARGE
+    ways: tuple[Interpolation, ...] = ("hold", "linear", "cubic")
+    for way in ways:
+        if way != signals.interpolation:
+            record = replace(prepared.record, signals=replace(signals, interpolation=way))
+            changed = replace(prepared, record=record)
+            own = moved(problem, changed)
+            again = _refitted(own, fit)
+            if again.cost < least:
+                best, least = (changed, own, again), again.cost
+    return best
+
+
+def _under(treatment: Treatment, prepared: Prepared, problem: Problem, fit: Fit) -> _Treated:
+    changed = retreated(prepared, treatment)
+    own = moved(problem, changed)
+    return changed, own, _refitted(own, fit)
+
+
+def _with_cells_settled(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated:
+    for _ in range(_ROUNDS):
+        found, rows, scale = (
+            residuals(problem, fit, with_breaks=False),
+            problem.record.rows,
+            prepared.column_scale,
+        )
+        signal, variance = found.signal[rows >= 0] * scale, found.variance[rows >= 0] * scale**2
+        treatment = prepared.treatment.revised(
+            rows[rows >= 0], signal, variance, fit.noise * scale**2
+        )
+        if not treatment.differs(prepared.treatment):
+            kept = replace(prepared.treatment, laws=treatment.laws, expected=treatment.expected)
+            return replace(prepared, treatment=kept), problem, fit
+        again = _under(treatment, prepared, problem, fit)
+        if not np.isfinite(again[2].cost):
+            break
+        prepared, problem, fit = again
+    return prepared, problem, fit
+
+
+def _with_jumps(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated | None:
+    """Cut where the state seems to jump, and keep the cuts that prove clear. None if there are none."""
+    rows = problem.record.rows[
+        (problem.record.rows >= 0) & np.isfinite(problem.record.values).any(axis=1)
+    ]
+    # A thinned record hides where a jump is, and a map does nothing but jump.
+    if (
+        problem.record.is_map
+        or len(rows)
+        < _FEWEST_ROWS * len(problem.record.starts) - prepared.treatment.jumps.sum() * _FEWEST_ROWS
+        or np.median(np.diff(rows)) > 1
+    ):
+        return None
+    nodes, before = np.flatnonzero(np.isin(problem.record.rows, rows)), prepared.treatment.jumps
+    now, tried, cost = (prepared, problem, fit), before.copy(), fit.cost
+    for _ in range(_ROUNDS):
+        jumps, fresh = now[0].treatment.jumps.copy(), np.zeros(0, np.int64)
+        if is_pushed(*now[1:]):
+            scores = np.nan_to_num(residuals(*now[1:]).breaks[nodes])
+            fresh = rows[
+                (scores > max(_JUMP_RATIO * np.median(scores), _LEAST_JUMP))
+                & peaks(scores)
+                & ~tried[rows]
+            ]
+        jumps[fresh] = tried[fresh] = True
+        if jumps.mean() > _MOST_JUMPS or not jumps.any():
+            break
+        trial = _under(replace(now[0].treatment, jumps=jumps), *now) if len(fresh) else now
+        clear = jumps.copy()
+        clear[rows] &= _is_clear(*trial)[nodes]
+        if (clear == now[0].treatment.jumps).all():
+            break
+        now = (
+            trial
+            if (clear == jumps).all()
+            else _under(replace(now[0].treatment, jumps=clear), *trial)
+        )
+    jumps = now[0].treatment.jumps
+    charge = (int(jumps.sum()) - int(before.sum())) * 2 * np.log(len(rows) / max(jumps.sum(), 1))
+    return (
+        now
+        if (jumps != before).any()
+        and (now[2].cost + charge < cost or charge <= 0)
+        and np.isfinite(now[2].cost)
+        else None
+    )
+
+
+def _is_clear(prepared: Prepared, problem: Problem, fit: Fit) -> Bools:
+    """(n,) whether the state at each node lies clearly off where the equations lead."""
+    whole = replace(prepared.treatment, jumps=prepared.treatment.jumps & False)
+    joined = replace(prepared, treatment=whole).treated(problem.record)
+    measured = np.flatnonzero(np.abs(fit.loadings).sum(axis=0) > 0)
+    defect = np.roll(linearised(replace(problem, record=joined), fit).defect, 1, axis=1)[measured]
+    scales = (
+        1.0
+        if joined.scales is None
+        else np.maximum(joined.scales, np.roll(joined.scales, 1, axis=0))
+    )
+    noise = 1 / (np.atleast_2d(1 / (fit.noise * scales)) @ fit.loadings[:, measured] ** 2).T
+    wander = np.outer((fit.process * problem.wanders)[measured], np.roll(joined.steps, 1))
+    scores = defect / np.sqrt(noise + wander)
+    large = np.abs(defect) > _JUMP_SHARE * fit.states[measured].std(axis=1, keepdims=True)
+    clear = np.array([isolated(row) for row in scores], dtype=bool).reshape(scores.shape)
+    return np.asarray((large & clear & (np.abs(scores) > _JUMP_SIZE)).any(axis=0))

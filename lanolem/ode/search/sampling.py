@@ -1,0 +1,102 @@
+"""A long record is searched on a sample, and the winner is then fitted to the whole."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lanolem.ode.fit import grid
+from lanolem.ode.fit.preparation import Prepared
+from lanolem.ode.fit.problem import Fit, Problem
+from lanolem.ode.fit.record import Record
+from lanolem.ode.fit.trajectory import refit
+from lanolem.ode.search import guessing, misfit
+from lanolem.ode.search.descent import Search
+from lanolem.ode.search.states import States
+
+# A long record is searched on a sample of this many rows, and the winners again on a larger one.
+SEARCH_ROWS, _CONFIRM_ROWS = 2_000, 10_000
+_CELLS_PER_ROW = 10  # the samples shrink for tables wider than this
+_FINEST_ANGLE = 0.05  # radians a step; a sample thins a record that is sampled more densely
+_MOST_NUMBERS = 200_000_000  # in the arrays of the last fit: 1.6 GB
+SEEDS = 4  # fits carried from one stage to the next
+_REFINEMENTS = 2
+_DRIFT = 10.0  # how many times larger a free run's squared error may be on the whole record
+SLACK = 0.01  # Q over the squared size of the derivatives, when states are fitted to held rates
+
+
+def confirmed(states: States, search: Search) -> Search:
+    """The search carried on with a larger sample, unless the misfit repeats on every part of it."""
+    prepared = states.prepared
+    if len(prepared.record.steps) <= _rows(prepared, SEARCH_ROWS) or misfit.cell_weight(search) < 1:
+        return search
+    record = sample(prepared, _CONFIRM_ROWS)
+    return refined(search.resumed(*_carried(states, search, record, search.ranked[:SEEDS])))
+
+
+def polished(states: States, search: Search, chosen: Fit, *, whole: bool) -> tuple[Problem, Fit]:
+    """The chosen terms fitted closely, and with `whole` to more than the search's sample."""
+    problem, fit = search.problem, chosen
+    if whole and problem.record.cells.sum() < states.prepared.record.cells.sum():
+        k, d = fit.loadings.shape[::-1]
+        per_row = 12 * k * k + (d + 2) * (k + fit.size + 4)
+        record = sample(states.prepared, _MOST_NUMBERS // per_row, narrow=False)
+        problem, (fit,) = _carried(states, search, record, [chosen])
+        problem, (fit,) = grid.subdivided(problem, [fit], grid.pieces_needed(problem, fit))
+    fit = refit(problem, fit, tolerance=max(0.01, 1e-5 * len(problem.record.steps)), iterations=40)
+    if not np.isfinite(fit.cost) or (problem is search.problem and fit.cost > chosen.cost + 1):
+        return search.problem, chosen
+    return problem, fit
+
+
+def lasts(states: States, search: Search) -> bool:
+    """Whether a free run that follows the stretches of a sample follows a longer record too."""
+    if search.problem.record.cells.sum() == states.prepared.record.cells.sum():
+        return True
+    problem, (fit,) = _carried(
+        states, search, sample(states.prepared, _CONFIRM_ROWS), [search.best]
+    )
+    fit = refit(problem, fit, tolerance=1e-3 * len(problem.record.steps))
+    return bool(np.isfinite(fit.cost) and (fit.noise < _DRIFT * search.best.noise).all())
+
+
+def _rows(prepared: Prepared, rows: int) -> int:
+    return rows * _CELLS_PER_ROW // int(np.clip(len(prepared.noise), _CELLS_PER_ROW, 40))
+
+
+def sample(prepared: Prepared, rows: int, *, narrow: bool = True) -> Record:
+    record, rows = prepared.record, _rows(prepared, rows) if narrow else rows
+    if len(record.steps) <= rows:
+        return record
+    stride = min(-(-len(record.steps) // rows), int(_FINEST_ANGLE / prepared.frequency))
+    return record.sample(rows, max(stride, 1))
+
+
+def refined(search: Search) -> Search:
+    for _ in range(_REFINEMENTS):
+        pieces = grid.pieces_needed(search.problem, search.best)
+        if pieces.max() == 1:
+            break
+        search = search.resumed(*grid.subdivided(search.problem, search.ranked[:SEEDS], pieces))
+    return search
+
+
+def _carried(
+    states: States, search: Search, record: Record, fits: list[Fit]
+) -> tuple[Problem, list[Fit]]:
+    """Move fits to another part of the prepared record, by finding the states that suit them."""
+    old, smoothed = search.problem, record
+    guess = np.repeat(old.first_mean[states.hidden, None], len(record.steps), axis=1)
+    record = replace(record, states=np.vstack([record.states[states.anchors], guess]))
+    weight = 1.0 if old.weight == 1 else old.weight * old.record.cells.sum() / record.cells.sum()
+    problem = replace(old, record=record, weight=weight)
+
+    def settle(fit: Fit) -> Fit:
+        slack = np.maximum(fit.process, SLACK * old.speed**2)
+        loose = replace(fit, states=record.states, process=slack)
+        if states.knowledge.system is not None and len(states.hidden):
+            loose = guessing.carried(states, smoothed, replace(fit, process=slack), old)
+        wandering = replace(problem, wanders=np.arange(len(slack)) < states.count)
+        moved = refit(wandering, loose, iterations=4, learn_noise=False, learn_rates=False)
+        return replace(fit, states=moved.states)
+
+    return problem, search.run(settle, fits)
