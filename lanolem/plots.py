@@ -21,6 +21,7 @@ from lanolem.report.view import View
 __all__ = [
     "coefficients",
     "forecast",
+    "free_run",
     "loadings",
     "path",
     "phase_portrait",
@@ -39,13 +40,33 @@ def series(
     t: Any = None,
     u: Any = None,
     *,
+    std: Any = None,
     column: _Choice = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The data with its smoothed curve and 95% band. A single column has its gaps shaded."""
-    view = _view(estimator, X, t, u)
+    """The data with its smoothed curve and 95% band. A single column has its gaps shaded.
+
+    The fit's outliers are red crosses, and bounds are triangles.
+    """
+    view = _view(estimator, X, t, u, std)
     columns = _pick(column, view.series.names, "column")
     drawing.draw_series(ax := _axes(ax), view, columns)
+    return ax
+
+
+def free_run(
+    estimator: Estimator,
+    X: Any,
+    t: Any = None,
+    u: Any = None,
+    *,
+    column: _Choice = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The data with the equations' own run, from the smoothed start of each of its runs."""
+    view = _view(estimator, X, t, u)
+    columns = _pick(column, view.series.names, "column")
+    drawing.draw_free_run(ax := _axes(ax), view, columns)
     return ax
 
 
@@ -152,8 +173,8 @@ def _residual_plot(
     return ax
 
 
-def _view(estimator: Estimator, X: Any, t: Any, u: Any) -> View:
-    return View(estimator, as_series(X, t, u, estimator._layout))
+def _view(estimator: Estimator, X: Any, t: Any, u: Any, std: Any = None) -> View:
+    return View(estimator, as_series(X, t, u, estimator._layout, std=std))
 
 
 def _axes(ax: Axes | None) -> Axes:

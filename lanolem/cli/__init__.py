@@ -103,6 +103,8 @@ def fit(
 
     \b
     lanolem fit counts.csv -o out
+    lanolem fit swing.csv --terms auto
+    lanolem fit yearly.csv --method map --terms auto
     lanolem fit circuit.txt -o out --dt 0.01 --states 3
     lanolem fit swing.xlsx -o out --inputs force --known "x' = v"
     """

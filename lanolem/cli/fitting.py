@@ -1,7 +1,9 @@
 """The `fit` command."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +13,25 @@ import pandas as pd
 import lanolem
 from lanolem.cli.options import MODEL_OPTIONS
 from lanolem.cli.output import check_folder, check_target, plain_warnings, say, warn
-from lanolem.cli.showing import model_json, model_lines
+from lanolem.cli.showing import law_lines, model_json, model_lines
 from lanolem.common.atomic import atomic_path
 from lanolem.common.wording import joined
-from lanolem.errors import FitError, InputError
+from lanolem.errors import FitError, FitWarning, InputError
 from lanolem.formulas.declarations import statement_texts
+from lanolem.formulas.offer import read_offer
 from lanolem.io.dataset import Dataset, load_dataset
 from lanolem.io.formats.sources import source_name
 from lanolem.io.options import free_name
-from lanolem.io.statements import with_files_read
+from lanolem.io.statements import split_terms, with_files_read
 from lanolem.io.times.timeline import tidy_times
 from lanolem.io.writing import assemble, write_table
 from lanolem.model.estimator import Estimator
+from lanolem.report.findings import located, other_notes
 from lanolem.report.holdout import HeldOut, hold_out
 from lanolem.report.view import View
 
 _OUTPUTS = ("model.json", "smoothed.csv", "coefficients.csv", "parameters.csv", "report.html")
+_ESTIMATORS = {"ode": "LaNoLemODE", "map": "LaNoLemMap", "em": "LaNoLem"}
 
 
 def run_fit(
@@ -38,9 +43,11 @@ def run_fit(
     for target in targets:
         check_target(target, files)
 
-    def show(estimator: Estimator) -> None:
-        lines = [model_json(estimator, precision)] if as_json else model_lines(estimator, precision)
-        click.echo("\n".join(lines))
+    def show(estimator: Estimator, data: Dataset) -> None:
+        if as_json:
+            click.echo(model_json(estimator, precision, data))
+        else:
+            click.echo("\n".join(model_lines(estimator, precision)))
 
     estimator, data = fit_files(files, options, show)
     if not targets:
@@ -69,16 +76,12 @@ def run_fit(
 
 
 def fit_files(
-    files: list[Path], options: dict[str, Any], show: Callable[[Estimator], None]
+    files: list[Path], options: dict[str, Any], show: Callable[[Estimator, Dataset], None]
 ) -> tuple[Estimator, Dataset]:
     """Read and fit. `show` prints the model, after the account of the file and before warnings."""
     settings = {name: options.pop(name) for name in MODEL_OPTIONS}
-    if settings["method"] == "em":
-        for option in ("max_terms", "known"):
-            if settings[option]:
-                raise InputError(f"--{option.replace('_', '-')} works only with --method ode.")
-    settings["known"] = with_files_read(settings["known"])
-    statement_texts(settings["known"])  # an oversized list is refused before the file is read
+    _check_method(settings | {"std": options["std"]})
+    estimator = _estimator(**settings)
     data = load_dataset(files, **options)
     say(f"Read {joined([source_name(file) for file in files])}")
     for heading, phrase in data.account():
@@ -86,28 +89,51 @@ def fit_files(
             say(phrase, f"  {heading:<10}")
     for warning in data.table.warnings:
         warn(warning)
-    estimator = _estimator(**settings)
+    if settings["method"] == "em" and (data.std is not None or data.table.censored.any(axis=None)):
+        warn("--method em uses neither standard deviations nor bounds. The other methods do.")
     with plain_warnings():
-        estimator.fit(data.X, u=data.u)
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            estimator.fit(data.X, u=data.u, std=data.std)
+        # The model file keeps these words too, so that `show` names the same lines.
+        estimator._fitted = replace(estimator._state, result=located(estimator._result, data))
         say("")
-        show(estimator)
+        show(estimator, data)
         say("")
-    for note in estimator.notes_:
+        if estimator.law_:
+            for line in (*law_lines(estimator), ""):
+                say(line)
+    for warning in estimator.warnings_:
+        warn(warning)
+    for note in other_notes(estimator._result):
         say(note, "Note: ")
     return estimator, data
 
 
+def _check_method(settings: dict[str, Any]) -> None:
+    if settings["method"] == "em":
+        for option in ("max_terms", "terms", "known", "noise", "interpolation", "std"):
+            if settings[option]:
+                flag = option.replace("_", "-")
+                raise InputError(f"--{flag} works only with --method ode or map.")
+    if settings["method"] == "map" and settings["interpolation"] in ("linear", "cubic"):
+        raise InputError("A map holds its inputs for a whole step. Leave out --interpolation.")
+
+
 def _estimator(
-    method: str, states: Any, degree: Any, max_terms: Any, known: tuple[str, ...], jobs: Any
+    method: str, states: Any, jobs: Any, terms: tuple[str, ...], known: tuple[str, ...], **same: Any
 ) -> Estimator:
-    settings = {
+    """The estimator, with what can be checked before the table is read."""
+    statements, offered = with_files_read(known), split_terms(terms)
+    statement_texts(statements)
+    if terms:
+        read_offer(offered)
+    settings = same | {
         "n_states": states,
-        "degree": degree,
-        "max_terms": max_terms,
-        "known": list(known) or None,
+        "terms": offered[0] if len(offered) == 1 else offered or None,
+        "known": statements or None,
         "n_jobs": jobs,
     }
-    kind = lanolem.LaNoLem if method == "em" else lanolem.LaNoLemODE
+    kind = getattr(lanolem, _ESTIMATORS[method])
     return kind(**{name: value for name, value in settings.items() if value is not None})
 
 

@@ -1,7 +1,6 @@
 """The `forecast` command."""
 
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -39,12 +38,12 @@ def run_forecast(
     inputs = _future_inputs(estimator, inputs_file, steps, options) if inputs_file else None
     with plain_warnings():
         future = estimator.forecast(steps or 0 if inputs is None else len(inputs), inputs)
-    reach = NormalDist().inv_cdf((1 + level) / 2) * future.measurement_std
+    lower, upper = future.band(level)
     times = tidy_times(future.times) if layout.clock.kind == "number" else future.times
     columns = [(free_name(layout.clock.name, layout.names), times)]
     columns += zip(layout.names, future.mean.T, strict=True)
-    for name, mean, half in zip(layout.names, future.mean.T, reach.T, strict=True):
-        columns += [(f"{name}_lower", mean - half), (f"{name}_upper", mean + half)]
+    for name, low, high in zip(layout.names, lower.T, upper.T, strict=True):
+        columns += [(f"{name}_lower", low), (f"{name}_upper", high)]
     deliver(assemble(columns), target)
 
 

@@ -13,6 +13,7 @@ from lanolem.cli.showing import model_lines
 from lanolem.common.arrays import Floats, Ints
 from lanolem.common.wording import counted
 from lanolem.data import limits
+from lanolem.io.dataset import Dataset
 from lanolem.io.table import Table
 from lanolem.io.times.timeline import tidy_times
 from lanolem.io.writing import assemble
@@ -35,7 +36,7 @@ def run_impute(
     if not add_rows:
         pieces[:] = 1
     limits.check_table(int(pieces.sum()), len(series.names))
-    series, given = subdivide(series, pieces, hold_inputs=model.kind != "flow")
+    series, given = subdivide(series, pieces, estimator.interpolation_)
     estimate, filled = model.smooth(series), np.isnan(series.values)
     rows = np.arange(len(filled))
 
@@ -74,7 +75,7 @@ def run_impute(
     deliver(assemble(ordered), target, units if table.has_units_row else None)
 
 
-def _say_model(estimator: Estimator) -> None:
+def _say_model(estimator: Estimator, _: Dataset) -> None:
     for line in model_lines(estimator):
         say(line)
 

@@ -6,7 +6,14 @@ from typing import Any
 import click
 
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
-MODEL_OPTIONS = ("method", "states", "degree", "max_terms", "known", "jobs")
+MODEL_OPTIONS = (
+    *("method", "states", "degree", "max_terms", "terms", "known"),
+    *("noise", "interpolation", "jobs"),
+)
+NOISE_CHOICES = (
+    *("auto", "gaussian", "constant", "counts"),
+    *("proportional", "heavy-tailed", "correlated"),
+)
 
 
 class _Option(click.Option):
@@ -69,6 +76,11 @@ column_options = _section(
             "is_flag": True,
         },
         "--inputs": _option("U,V", "Known inputs: they drive the system and are not modelled."),
+        "--std": _option(
+            "A=SA,B=SB",
+            "The columns that hold each cell's standard deviation. By default those named as "
+            "A_sd, A_std or A_se are taken.",
+        ),
     },
 )
 
@@ -76,9 +88,10 @@ model_options = _section(
     "Model",
     {
         "--method": _option(
-            "ode|em",
-            "ode (the default) finds differential equations. em is the paper's one-step model.",
-            type=click.Choice(["ode", "em"], case_sensitive=False),
+            "ode|map|em",
+            "ode (the default) finds differential equations, and map finds x[n+1] = f(x[n]) for "
+            "a system that moves in steps. em is the paper's one-step model.",
+            type=click.Choice(["ode", "map", "em"], case_sensitive=False),
             default="ode",
         ),
         "--states": _option(
@@ -89,11 +102,30 @@ model_options = _section(
         ),
         "--degree": _option("N", "The polynomial degree. By default it is chosen.", type=_degrees),
         "--max-terms": _option("N", "The most terms in all equations.", type=click.IntRange(min=1)),
+        "--terms": _option(
+            "auto|LIST",
+            "What the search may use: polynomial (the default), or auto for every family and "
+            "named law. Or a list of those, of families, of laws, of own candidates such as "
+            '"S/(? + S)", and of @FILE for own laws. Repeat it, or part them by commas.',
+            multiple=True,
+        ),
         "--known": _option(
             "FACT",
             'What you know, such as "x\' = v", "v\' has x^3", "parameters r, K > 0" or '
             '"N\' = r*N*(1 - N/K) + ...". Repeat it for each statement, or give @FILE.',
             multiple=True,
+        ),
+        "--noise": _option(
+            "auto|LAW",
+            "auto (the default) chooses each column's law and discounts outliers. gaussian takes "
+            "every cell as it is. Or impose constant, counts, proportional, heavy-tailed or "
+            "correlated.",
+            type=click.Choice(NOISE_CHOICES, case_sensitive=False),
+        ),
+        "--interpolation": _option(
+            "auto|WAY",
+            "How inputs run between rows: hold, linear or cubic. By default it is chosen.",
+            type=click.Choice(["auto", "hold", "linear", "cubic"], case_sensitive=False),
         ),
         "--jobs": _option("N", "Threads, or -1 for all cores. The result is the same.", type=int),
     },

@@ -7,17 +7,29 @@ import numpy as np
 import pandas as pd
 
 from lanolem.formulas.printing import Text, format_number
+from lanolem.io.dataset import Dataset
 from lanolem.model.estimator import Estimator
 from lanolem.model.export.outline import Outline
+from lanolem.report.findings import jump_rows, law_notes, other_notes, stacked_row
 
 
 def model_lines(estimator: Estimator, precision: int = 3) -> list[str]:
-    """The equations. A model with named parameters shows them, and then their intervals."""
-    fitted = estimator._state
-    if not Outline(fitted).named:
+    """The equations. A user's own model shows its parameters, and then their intervals."""
+    if estimator.law_ or not Outline(estimator._state).named:
         return estimator._lines(precision)
-    lines = fitted.stated_lines(Text(fitted.names, precision, times="*"))
-    return [*lines, "", *parameter_lines(estimator, precision)]
+    return [*_stated_lines(estimator, precision), "", *parameter_lines(estimator, precision)]
+
+
+def law_lines(estimator: Estimator, precision: int = 3) -> list[str]:
+    """If the equations are a law: its name and parameters, its formulas, and a close runner-up."""
+    if not estimator.law_:
+        return []
+    name, *runner_up = law_notes(estimator._result) or [estimator.law_]
+    return [name, *(f"  {line}" for line in _stated_lines(estimator, precision)), *runner_up]
+
+
+def _stated_lines(estimator: Estimator, precision: int) -> list[str]:
+    return estimator._state.stated_lines(Text(estimator._state.names, precision, times="*"))
 
 
 def full_lines(estimator: Estimator, precision: int = 3) -> list[str]:
@@ -25,7 +37,9 @@ def full_lines(estimator: Estimator, precision: int = 3) -> list[str]:
     fitted = estimator._state
     outline, text, clock = Outline(fitted), Text(fitted.names, precision), fitted.layout.clock
     lines = model_lines(estimator, precision)
-    if not outline.named and len(fitted.result.model.values):
+    if estimator.law_:
+        lines += ["", *law_lines(estimator, precision)]
+    if (estimator.law_ or not outline.named) and len(fitted.result.model.values):
         lines += ["", *parameter_lines(estimator, precision)]
     stated = {fitted.layout.names[column] for column, _ in outline.system.measurements}
     mixed = [pair for pair in outline.derived(outline.system) if pair[0] not in stated]
@@ -34,17 +48,22 @@ def full_lines(estimator: Estimator, precision: int = 3) -> list[str]:
     noise = ", ".join(f"{text.spell(name)} {text.coefficient(std)}" for name, std in levels)
     lines.append(f"Noise (standard deviation): {noise}")
     lines += [f"Unit of time: {clock.unit}"] * bool(clock.unit)
-    lines += [f"Note: {note}" for note in estimator.notes_]
+    lines += [f"Note: {note}" for note in other_notes(fitted.result)]
     return lines + [f"Warning: {warning}" for warning in estimator.warnings_]
 
 
-def model_json(estimator: Estimator, precision: int = 3) -> str:
-    """The same for programs. Only the equations' text is rounded, and what is unknown is null."""
+def model_json(estimator: Estimator, precision: int = 3, data: Dataset | None = None) -> str:
+    """The same for programs. Only the equations' text is rounded, and what is unknown is null.
+
+    The lines of outliers and jumps are known only from the `data` of the fit.
+    """
     model, layout = estimator._result.model, estimator._layout
     content = {
         "estimator": type(estimator).__name__,
         "kind": model.kind,
         "equations": estimator._lines(precision),
+        "law": estimator.law_,
+        "runner_up": _runner_up(estimator),
         "states": estimator.state_names_,
         "inputs": estimator.input_names_,
         "columns": list(layout.names),
@@ -53,11 +72,42 @@ def model_json(estimator: Estimator, precision: int = 3) -> str:
         "coefficients": _records(estimator.summary()),
         "parameters": _records(estimator.parameters().reset_index()),
         "noise_std": dict(zip(layout.names, map(_strict, estimator.noise_std_), strict=True)),
+        "noise_law": dict(zip(layout.names, estimator.noise_law_, strict=True)),
+        "interpolation": estimator.interpolation_ if layout.input_names else None,
+        "outliers": _outliers(estimator, data),
+        "jumps": _jumps(estimator, data),
         "mdl": _strict(estimator.mdl_),
         "warnings": estimator.warnings_,
         "notes": estimator.notes_,
     }
     return json.dumps(content, indent=1, allow_nan=False)
+
+
+def _runner_up(estimator: Estimator) -> dict[str, Any] | None:
+    """The best of the other named laws, however far behind."""
+    result = estimator._result
+    others = [c for c in result.candidates if c.law not in (None, result.law) and c.mdl < np.inf]
+    second = min(others, key=lambda candidate: candidate.mdl, default=None)
+    return second and {"law": second.law, "extra_bits": second.mdl - result.mdl}
+
+
+def _outliers(estimator: Estimator, data: Dataset | None) -> list[dict[str, Any]]:
+    pairs = zip(_records(estimator.outliers_), estimator._result.outliers, strict=True)
+    return [
+        record | {"line": data.line(stacked_row(data.series, own)) if data else None}
+        for record, own in pairs
+    ]
+
+
+def _jumps(estimator: Estimator, data: Dataset | None) -> list[dict[str, Any]]:
+    """The row after each jump."""
+    result, describe = estimator._result, estimator._layout.clock.describe
+    if data is None:
+        return [{"time": describe(time), "line": None} for time in result.model.jumps[:, 0]]
+    return [
+        {"time": describe(data.series.times[row]), "line": data.line(row)}
+        for row in jump_rows(result, data.series)
+    ]
 
 
 def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:

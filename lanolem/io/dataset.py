@@ -15,8 +15,9 @@ from lanolem.data import limits
 from lanolem.data.cells import LabelledRuns
 from lanolem.data.series import Series, as_series
 from lanolem.errors import InputError
+from lanolem.io.bounds import values_with_bounds
 from lanolem.io.formats.sources import Source, source_name
-from lanolem.io.options import ReadOptions, split_unit
+from lanolem.io.options import AUTO, ReadOptions, split_unit
 from lanolem.io.reading import as_sources, load_table
 from lanolem.io.table import Table
 
@@ -28,7 +29,7 @@ _UNIT_NAMES = ("year", "month", "week", "day", "hour", "minute", "second")
 
 @dataclass(frozen=True)
 class Dataset:
-    """A table whose columns can all be modelled: `estimator.fit(data.X, u=data.u)`."""
+    """A table that can be modelled whole: `estimator.fit(data.X, u=data.u, std=data.std)`."""
 
     path: Path
     table: Table
@@ -36,12 +37,18 @@ class Dataset:
     @property
     def X(self) -> _Frames:
         """The columns to model, indexed by time; a list with a frame for each of several runs."""
-        return self._by_run(self.table.values)
+        return self._by_run(values_with_bounds(self.table))
 
     @property
     def u(self) -> _Frames | None:
         """The inputs in the same form, if there are any."""
         return None if self.table.inputs.empty else self._by_run(self.table.inputs)
+
+    @property
+    def std(self) -> _Frames | None:
+        """In the form of `X`: each cell's standard deviation or NaN, if the file gives any."""
+        std = self.table.std.reindex(columns=self.table.values.columns)
+        return self._by_run(std) if std.notna().to_numpy().any() else None
 
     @property
     def censored(self) -> _Frames:
@@ -60,7 +67,7 @@ class Dataset:
 
     @cached_property
     def series(self) -> Series:
-        return as_series(self.X, u=self.u)
+        return as_series(self.X, u=self.u, std=self.std)
 
     @property
     def time_unit(self) -> str:
@@ -75,6 +82,20 @@ class Dataset:
     def rows(self, start: int, stop: int) -> "Dataset":
         """The rows `start:stop`, counted through all runs."""
         return Dataset(self.path, self.table.rows(slice(start, stop)))
+
+    def line(self, row: int) -> int | None:
+        """Where in its file a row stands, unless its cells come from several lines."""
+        return int(self.table.lines[row]) if self.table.line_word else None
+
+    def place(self, row: int) -> str:
+        """A row, counted through all runs, as the user finds it in the file."""
+        table, series = self.table, self.series
+        parts = [] if table.runs is None else [f"{table.runs.name} {table.runs.iloc[row]}"]
+        if table.has_time_column or not table.line_word:
+            parts.append(f"{series.clock.name} {series.clock.describe(series.times[row])}")
+        if not table.line_word:
+            return ", ".join(parts)
+        return f"{table.line_word} {table.lines[row]}" + f" ({', '.join(parts)})" * bool(parts)
 
     def account(self) -> list[tuple[str, str]]:
         """What was read, as pairs of a heading and a phrase."""
@@ -133,7 +154,9 @@ def load_dataset(path: Source | Sequence[Source], **options: Any) -> Dataset:
     """Read a file, or several as runs, for a fit. `options` are the fields of `ReadOptions`.
 
     Columns that a fit cannot use are left out with their reason, unless the user asked for them.
+    Unless `std` says otherwise, a column named as x_sd is holds the standard deviations of x.
     """
+    options["std"] = options.get("std") or AUTO
     name, settings = ", ".join(map(source_name, as_sources(path))), ReadOptions(**options)
     table = load_table(path, settings)
     try:

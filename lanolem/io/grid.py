@@ -42,6 +42,7 @@ class Grid:
     has_header: bool = False
     separator: str = ""
     line_word: str = "line"
+    scattered: bool = False  # whether a row's cells come from several lines
     column_word: str = "column"
     misfit: str | None = None  # why the header was not used
     fault: str | None = None  # why the rows cannot be used, which matters only if they are wanted

@@ -14,7 +14,7 @@ Column = str | int
 """A column's name, or its position counted from 1."""
 
 AUTO = "auto"
-"""As `run`: the runs are told by their place in the file, not by a column."""
+"""As `run`: the runs are told by their place in the file. As `std`: the columns by their names."""
 
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
@@ -27,6 +27,7 @@ class ReadOptions:
     dt: float | None = None
     columns: str | Sequence[Column] | None = None
     inputs: str | Sequence[Column] | None = None
+    std: str | None = None
     exclude: str | Sequence[Column] | None = None
     run: Column | Sequence[Column] | None = None
     variable: Column | None = None

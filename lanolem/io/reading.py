@@ -11,6 +11,7 @@ import pandas as pd
 
 from lanolem.common.wording import listed
 from lanolem.errors import InputError
+from lanolem.io.bounds import values_with_bounds
 from lanolem.io.formats.sources import Source, open_grids, source_name
 from lanolem.io.grid import TEXT
 from lanolem.io.options import AUTO, Column, ReadOptions, free_name
@@ -75,6 +76,7 @@ def read_table(
     The numeric columns as floats, with NaN for missing cells, oldest row first. The index is the
     time if the file has one; with runs, it has two levels, run and time. `attrs["notes"]` lists
     what was guessed or skipped, and `attrs["left_out"]` gives the reason for each dropped column.
+    `attrs["bounds"]` tells a fit which values stand for a cell such as <50.
 
     Raises
     ------
@@ -96,10 +98,10 @@ def read_table(
         raise
     for warning in table.warnings:
         warnings.warn(warning, stacklevel=2)
-    frame = table.values
+    frame = values_with_bounds(table)
     if table.runs is not None:
         frame.index = pd.MultiIndex.from_arrays([table.runs, frame.index])
-    frame.attrs = {"notes": table.notes, "left_out": table.left_out, "units": table.units}
+    frame.attrs |= {"notes": table.notes, "left_out": table.left_out, "units": table.units}
     return frame
 
 
@@ -230,6 +232,7 @@ def _as_runs(names: list[str], tables: list[Table]) -> Table:
         merged,
         values=values,
         censored=stacked([table.censored for table in tables]).fillna(0).astype(np.int8),
+        std=stacked([table.std for table in tables]),
         inputs=stacked([table.inputs for table in tables]),
         others=stacked(
             [table.others.drop(columns=list(values), errors="ignore") for table in tables]
@@ -257,7 +260,7 @@ def _as_columns(names: list[str], tables: list[Table]) -> Table:
     for table in tables[1:]:
         index = index.union(table.values.index).rename(index.name)
     own = [name for table in tables for name in table.values]
-    values, censored, spelled = {}, {}, {}
+    values, censored, std, spelled = {}, {}, {}, {}
     units: dict[str, str] = {}
     for label, table in zip(_labels(names), tables, strict=True):
         for column in map(str, table.values):
@@ -265,6 +268,8 @@ def _as_columns(names: list[str], tables: list[Table]) -> Table:
             name = shared if own.count(column) > 1 else column
             values[name] = table.values[column].reindex(index)
             censored[name] = table.censored[column].reindex(index, fill_value=0)
+            if column in table.std:
+                std[name] = table.std[column].reindex(index)
             if column in table.spelled:
                 cells = pd.Series(table.spelled[column].astype(object), table.values.index)
                 spelled[name] = cells.reindex(index, fill_value="").to_numpy().astype(TEXT)
@@ -274,10 +279,12 @@ def _as_columns(names: list[str], tables: list[Table]) -> Table:
         merged,
         values=pd.DataFrame(values),
         censored=pd.DataFrame(censored),
+        std=pd.DataFrame(std, index),
         inputs=nothing,
         others=nothing,
         spelled=spelled,
         units=merged.units | units,
         file_order=[str(index.name), *values],
         lines=np.arange(1, len(index) + 1),
+        line_word="",
     )

@@ -1,5 +1,6 @@
-"""Statements as the command and the config take them, where @FILE stands for a file of them."""
+"""Statements and terms as the command and the config take them. @FILE stands for a file."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -7,11 +8,29 @@ from lanolem.data.limits import MAX_TEXT
 from lanolem.errors import InputError
 
 _BYTES_PER_CHARACTER = 4
+_LONGEST_NAME = 255  # the system refuses to look up a longer one
 
 
 def with_files_read(statements: Iterable[str]) -> list[str]:
     """The statements, with the text of each @FILE in its place."""
     return [_read(Path(text[1:])) if _names_a_file(text) else text for text in statements]
+
+
+def split_terms(texts: Iterable[str]) -> list[str]:
+    """The items of lists such as "polynomial,min(x, ?)". A file's name may hold commas."""
+    items = []
+    for text in texts:
+        if text.startswith("@") and len(text) < _LONGEST_NAME and Path(text[1:]).is_file():
+            items.append(text)
+            continue
+        depth, start = 0, 0
+        for mark in re.finditer(r"`[^`]*`|[(),]", text):
+            depth += {"(": 1, ")": -1}.get(mark[0], 0)
+            if mark[0] == "," and depth == 0:
+                items.append(text[start : mark.start()].strip())
+                start = mark.end()
+        items.append(text[start:].strip())
+    return [item for item in items if item]
 
 
 def _names_a_file(text: str) -> bool:

@@ -11,10 +11,11 @@ from lanolem.errors import InputError
 from lanolem.io.cells.codes import warn_of_codes
 from lanolem.io.cells.numbers import NumberReader, empty_rows
 from lanolem.io.columns import COUNTER, SECOND_TIME, Roles, find_roles, why_left_out
+from lanolem.io.deviations import paired, pairs_by_name, read_deviations, stated_pairs
 from lanolem.io.doubts import doubt_even_steps, doubt_text
 from lanolem.io.grid import Cells, Grid, codes_of, count_within, is_text
 from lanolem.io.names import time_unit
-from lanolem.io.options import ReadOptions, free_name, split_unit
+from lanolem.io.options import AUTO, ReadOptions, free_name, split_unit
 from lanolem.io.shapes.reshape import reshape
 from lanolem.io.times.finding import TimeFinder
 from lanolem.io.times.kinds import kind_of
@@ -29,6 +30,7 @@ class Table:
 
     values: pd.DataFrame
     censored: pd.DataFrame  # like `values`: -1 for a cell such as <50, 1 for >9, else 0
+    std: pd.DataFrame  # the standard deviations of those of the values that have any
     inputs: pd.DataFrame
     others: pd.DataFrame  # the columns that were left out, as the file spells them
     spelled: dict[str, Cells]  # the cells of the values and of a labelled time, as text
@@ -41,6 +43,7 @@ class Table:
     has_units_row: bool
     file_order: list[str]  # the columns' names from left to right
     lines: Ints  # each row's line in the file
+    line_word: str  # what the file calls a line; empty if a row is gathered from several
     notes: list[str]  # every guess that the reader made
     warnings: list[str]  # those of the notes that may well spoil a fit
 
@@ -55,6 +58,7 @@ class Table:
             self,
             values=self.values.iloc[rows],
             censored=self.censored.iloc[rows],
+            std=self.std.iloc[rows],
             inputs=self.inputs.iloc[rows],
             others=self.others.iloc[rows],
             spelled={name: cells[rows] for name, cells in self.spelled.items()},
@@ -88,6 +92,10 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
     if options.columns is None:
         skipped = {*roles.taken(), *time_columns, *left_out}
         values = {c: reader.read(c) for c in range(len(grid.columns)) if c not in skipped}
+    deviations = _deviations(reader, list(values), [*roles.taken(), *time_columns], options)
+    for owner, column in deviations.items():
+        values.pop(column, None)
+        left_out[column] = f"used as the standard deviation of {grid.names[owner]!r}"
     inputs = {column: _read_asked(grid, reader, column) for column in roles.inputs}
     if not values and not inputs:
         reasons = "; ".join(f"{grid.names[c]!r}: {why}" for c, why in list(left_out.items())[:8])
@@ -108,6 +116,7 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
     return Table(
         values=frame(values),
         censored=frame({c: reader.bounds.get(c, unbounded).astype(np.int8) for c in values}),
+        std=frame({owner: read_deviations(reader, c) for owner, c in deviations.items()}),
         inputs=frame(inputs),
         others=frame({column: grid.columns[column].astype(object) for column in left_out}),
         spelled={
@@ -128,6 +137,7 @@ def interpret(grid: Grid, options: ReadOptions) -> Table:
         has_units_row=grid.has_units_row,
         file_order=[run_name] * (labels is not None and not roles.run) + grid.names,
         lines=grid.lines[order],
+        line_word="" if grid.scattered else grid.line_word,
         notes=list(dict.fromkeys(grid.notes)),
         warnings=list(dict.fromkeys(grid.warnings)),
     )
@@ -214,6 +224,21 @@ def _left_out(grid: Grid, rows: _Rows, roles: Roles, options: ReadOptions) -> di
             for column in [c for c, why in found.items() if why in (COUNTER, SECOND_TIME)][-1:]:
                 del reasons[column]
     return reasons | dict.fromkeys(roles.excluded, "in --exclude")
+
+
+def _deviations(
+    reader: NumberReader, values: list[int], taken: list[int], options: ReadOptions
+) -> dict[int, int]:
+    """The column of standard deviations of each modelled column that has one."""
+    grid = reader.grid
+    if options.std == AUTO:
+        free = [column for column in range(len(grid.columns)) if column not in taken]
+        return pairs_by_name(reader, values, free)
+    pairs = stated_pairs(grid, options)
+    values = [column for column in values if column not in [own for _, own in pairs]]
+    if pairs and not values:
+        raise InputError("--std leaves no column to model.")
+    return paired(grid, pairs, values) if pairs else {}
 
 
 def _read_asked(grid: Grid, reader: NumberReader, column: int) -> Floats:

@@ -1,6 +1,7 @@
 """Draw each plot on given axes. `lanolem.plots` and the report both come here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any
 
@@ -21,6 +22,7 @@ from lanolem.report.view import View
 
 # Told apart with any common form of colour blindness.
 COLOURS = ("#1f63b5", "#d1570f", "#12876a", "#a8428f", "#b08a00", "#3d9fd6", "#6b4fbb", "#555555")
+OUTLIER = "#c2182b"
 DATA, FORECAST, GAP, RULE = "#58616e", COLOURS[1], "#f3ead3", "#9aa3ae"
 BAND = NormalDist().inv_cdf(0.975)
 
@@ -28,6 +30,8 @@ MOST_POINTS = 2_000  # two for each pixel across
 MOST_PHASE_POINTS = 4_000
 _GAP_STEPS = 3.5  # a stretch with no value counts as a gap from three missing rows on
 _MOST_GAPS = 300
+_ROOM = 0.4  # of the plotted range, by which a band, a run or an outlier may widen it
+_MOST_JOINED = 40  # steps of a map; lines between more of them hide the attractor
 _MOST_TERMS = 30
 _LABEL_LENGTH = 22
 _UPRIGHT_LETTERS = 26  # more than fit side by side under a narrow plot
@@ -95,7 +99,7 @@ def _dots(ax: Axes, x: Floats, y: Floats, colour: str, label: str | None = None)
 
 
 def _curve(
-    ax: Axes, view: View, mean: Floats, std: Floats | None, colour: str, label: str, start: float
+    ax: Axes, view: View, mean: Floats, band: Floats | None, colour: str, label: str, start: float
 ) -> None:
     fine, _ = view.curve
     times = _end_to_end(fine, view.model.step)
@@ -104,17 +108,42 @@ def _curve(
     x = _positions(fine.clock, times[rows]) if len(fine.bounds) == 2 else times[rows]
     x, y = np.insert(x, cuts, np.nan), np.insert(mean[rows], cuts, np.nan)
     ax.plot(x, y, color=colour, linewidth=1.4 if len(x) < 700 else 0.9, label=label, zorder=3)
-    if std is not None:
-        reach = BAND * np.insert(std[rows], cuts, np.nan)
-        _band(ax, x, y, reach, colour)
+    if band is not None:
+        _band(ax, x, np.insert(band[:, rows], cuts, np.nan, axis=1), colour)
 
 
-def _band(ax: Axes, x: Floats, mean: Floats, reach: Floats, colour: str) -> None:
-    """Shade mean ± reach. A band far wider than the curves is cut off, lest it flatten them."""
+def _reach(ax: Axes) -> tuple[float, float]:
+    """How far anything may go without flattening what is drawn already."""
     low, high = ax.dataLim.intervaly
-    room = 0.4 * (high - low)
-    edges = np.clip([mean - reach, mean + reach], low - room, high + room)
-    ax.fill_between(x, edges[0], edges[1], color=colour, alpha=0.2, linewidth=0, zorder=1)
+    return low - _ROOM * (high - low), high + _ROOM * (high - low)
+
+
+def _band(ax: Axes, x: Floats, band: Floats, colour: str) -> None:
+    """Shade between the two rows of `band`, which is cut off where it is very wide."""
+    lower, upper = np.clip(band, *_reach(ax))
+    ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0, zorder=1)
+
+
+def _cells(ax: Axes, view: View, column: int, colour: str, first_row: int = 0) -> None:
+    """A column's values as dots, its bounds as triangles and its outliers as crosses."""
+    series = view.series
+    times, values = _end_to_end(series, view.model.step), series.values[:, column]
+
+    def points(cells: Floats) -> tuple[Floats, Floats]:
+        rows = first_row + _extremes(cells[first_row:])
+        x = _positions(series.clock, times[rows]) if len(series.bounds) == 2 else times[rows]
+        return x, cells[rows]
+
+    _dots(ax, *points(view.measured[:, column]), colour)
+    for bound in view.bounds(column):
+        limits = np.where(values == bound.value, bound.limit, np.nan)
+        style: dict[str, Any] = {"markersize": 4, "markerfacecolor": "none", "alpha": 0.6}
+        marks = ax.plot(*points(limits), "^" if bound.side > 0 else "v", color=colour, **style)
+        marks[0].set(markeredgewidth=0.7)
+    x, y = points(np.where(view.outliers[:, column], values, np.nan))
+    if len(x):
+        y = np.clip(y, *_reach(ax))
+        ax.plot(x, y, "x", color=OUTLIER, markersize=6, markeredgewidth=1.5, zorder=4)
 
 
 def _shade_gaps(ax: Axes, series: Series, times: Floats, column: int, step: float) -> None:
@@ -146,17 +175,30 @@ def _frame(ax: Axes, series: Series, names: Sequence[str]) -> None:
 def draw_series(ax: Axes, view: View, columns: Sequence[int], first_row: int = 0) -> None:
     series, (_, estimate) = view.series, view.curve
     times = _end_to_end(series, view.model.step)
+    bands = np.array(replace(estimate, measurement_std=estimate.std).band())
     for index, column in enumerate(columns):
-        colour = COLOURS[index % len(COLOURS)]
-        rows = first_row + _extremes(series.values[first_row:, column])
-        x = _positions(series.clock, times[rows]) if len(series.bounds) == 2 else times[rows]
-        _dots(ax, x, series.values[rows, column], DATA if len(columns) == 1 else colour)
-        mean, std = estimate.mean[:, column], estimate.std[:, column]
-        _curve(ax, view, mean, std, colour, plain(series.names[column]), times[first_row])
+        colour, label = COLOURS[index % len(COLOURS)], plain(series.names[column])
+        _cells(ax, view, column, DATA if len(columns) == 1 else colour, first_row)
+        mean, band = estimate.mean[:, column], bands[:, :, column]
+        _curve(ax, view, mean, band, colour, label, times[first_row])
     if len(columns) == 1:
         shown = series.rows(first_row, len(times))
         _shade_gaps(ax, shown, times[first_row:], columns[0], view.model.step)
     _frame(ax, series, [series.names[column] for column in columns])
+
+
+def draw_free_run(ax: Axes, view: View, columns: Sequence[int]) -> None:
+    colours = [COLOURS[index % len(COLOURS)] for index in range(len(columns))]
+    for column, colour in zip(columns, colours, strict=True):
+        _cells(ax, view, column, DATA if len(columns) == 1 else colour)
+    low, high = _reach(ax)
+    for column, colour in zip(columns, colours, strict=True):
+        run, label = view.free_run[:, column], plain(view.series.names[column])
+        far = np.clip(run, 2 * low - high, 2 * high - low)
+        _curve(ax, view, far, None, FORECAST if len(columns) == 1 else colour, label, -np.inf)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(max(bottom, low), min(top, high))
+    _frame(ax, view.series, [view.series.names[column] for column in columns])
 
 
 def draw_states(ax: Axes, view: View, states: Sequence[int]) -> None:
@@ -169,6 +211,8 @@ def draw_states(ax: Axes, view: View, states: Sequence[int]) -> None:
 
 def draw_input(ax: Axes, view: View, column: int) -> None:
     _curve(ax, view, view.curve[0].inputs[:, column], None, DATA, "", -np.inf)
+    if view.estimator.interpolation_ == "hold":
+        ax.lines[-1].set_drawstyle("steps-post")
     _frame(ax, view.series, [view.series.input_names[column]])
 
 
@@ -177,7 +221,7 @@ def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Seq
     layout, start = estimator._layout, estimator._state.last_state
     x = _positions(layout.clock, np.append(start.time, future.times))
     now = estimator._result.model.observe_last(start)
-    had_data = ax.has_data()
+    had_data, bands = ax.has_data(), np.array(future.band())
     low, high = ax.dataLim.intervaly
     for index, column in enumerate(columns):
         colour = FORECAST if len(columns) == 1 else COLOURS[index % len(COLOURS)]
@@ -187,8 +231,11 @@ def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Seq
         style = "-" if len(columns) == 1 else "--"
         label = None if had_data else plain(layout.names[column])
         ax.plot(x, mean, style, color=colour, linewidth=1.6, label=label, zorder=3)
-        reach = BAND * future.measurement_std[:, column]
-        _band(ax, x, mean, np.append(reach[0], reach), colour)
+        band = bands[:, :, column]
+        first = band[:, 0] + mean[0] - future.mean[0, column]
+        if future.least is not None:
+            first = np.maximum(first, future.least[column])
+        _band(ax, x, np.where(np.isnan(mean), np.nan, np.column_stack([first, band])), colour)
     ax.axvline(x[0], color=RULE, linewidth=0.8, linestyle=":")
     ax.update_datalim([(x[-1], now[columns[0]])])
     _time_axis(ax, layout.clock)
@@ -199,24 +246,33 @@ def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Seq
 
 
 def draw_phase(ax: Axes, view: View, pair: tuple[int, int] | None) -> None:
-    """Two states against each other; with no pair, the one state against its rate of change."""
+    """Two states against each other; with no pair, the one state against its right-hand side."""
     (fine, estimate), names = view.curve, short_names(view.estimator._result.state_names)
     rows = np.arange(max(0, len(fine.times) - MOST_PHASE_POINTS), len(fine.times))
     states, cuts = estimate.states[rows], _breaks(fine, rows)
+    stepwise = view.model.kind == "recurrence"
     if pair is None:
         points = np.hstack([states, view.model.rows(fine).drive[rows, :, 0]])
         x, y = states[:, 0], view.model.derivatives(points)[:, 0]
-        labels = (names[0], names[0] + "′")
-        ax.axhline(0, color=RULE, linewidth=0.8)
+        labels = (names[0] + "[n]" * stepwise, names[0] + ("[n+1]" if stepwise else "′"))
+        if stepwise:
+            ax.plot([x.min(), x.max()], [x.min(), x.max()], color=RULE, linewidth=0.8)
+        else:
+            ax.axhline(0, color=RULE, linewidth=0.8)
     else:
         x, y = states[:, pair[0]], states[:, pair[1]]
         labels = (names[pair[0]], names[pair[1]])
         measured = [view.estimator.state_names_[state] for state in pair]
         if set(measured) <= set(view.series.names):
-            values = fine.values[rows][:, [fine.names.index(name) for name in measured]]
+            values = View(view.estimator, fine).measured[rows][
+                :, [fine.names.index(name) for name in measured]
+            ]
             _dots(ax, values[:, 0], values[:, 1], RULE if len(rows) > 100 else DATA)
     x, y = np.insert(x, cuts, np.nan), np.insert(y, cuts, np.nan)
-    ax.plot(x, y, color=COLOURS[0], linewidth=1.1 if len(x) < 1500 else 0.6, zorder=3)
+    if stepwise and (pair is None or len(x) > _MOST_JOINED):
+        _dots(ax, x, y, COLOURS[0])
+    else:
+        ax.plot(x, y, color=COLOURS[0], linewidth=1.1 if len(x) < 1500 else 0.6, zorder=3)
     ax.set(xlabel=plain(labels[0], 40), ylabel=plain(labels[1], 40))
 
 
@@ -265,7 +321,7 @@ def draw_coefficients(ax: Axes, estimator: Estimator) -> None:
     brief = ([_shortened(name, 12) for name in own] for own in (names.states, names.inputs))
     label = Label(Names(tuple(next(brief)), tuple(next(brief)), velocities=names.velocities))
     labels = [label(estimator._result.model.expansion.terms[term]) for term in terms]
-    primed = [name.replace("'", "′") + "′" for name in names.states]
+    primed = [name.replace("'", "′") + ("[n+1]" if names.is_map else "′") for name in names.states]
     _heat_map(ax, values, shade, labels, primed)
 
 
@@ -293,7 +349,7 @@ def draw_autocorrelation(ax: Axes, view: View, columns: Sequence[int]) -> None:
 
 def draw_quantiles(ax: Axes, view: View, columns: Sequence[int]) -> None:
     for index, column in enumerate(columns):
-        residuals = view.residuals[:, column][~np.isnan(view.residuals[:, column])]
+        residuals = view.even_residuals[:, column][~np.isnan(view.even_residuals[:, column])]
         if len(residuals) < 2 or not residuals.std() > 0:
             continue
         edge = -NormalDist().inv_cdf(0.5 / len(residuals))

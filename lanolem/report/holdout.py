@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lanolem.common.arrays import Bools, Floats
-from lanolem.data.series import Series
+from lanolem.data.series import Series, as_series
 from lanolem.errors import FitWarning, InputError
 from lanolem.io.dataset import Dataset
 from lanolem.model.estimator import Estimator
 from lanolem.model.terms import structure
+from lanolem.report.view import View
 
 _HELD_OUT_SHARE = 0.2
 _FEWEST_HELD_OUT = 3
@@ -52,10 +53,14 @@ def hold_out(estimator: Estimator, data: Dataset) -> HeldOut:
     window, n_train = split(data)
     train = window.rows(0, n_train)
     with warnings.catch_warnings(action="ignore", category=FitWarning):
-        copy = type(estimator)(**estimator.get_params()).fit(train.X, u=train.u)
-    scores = score(window, n_train, copy.predict(window.X, u=window.u))
+        copy = type(estimator)(**estimator.get_params()).fit(train.X, u=train.u, std=train.std)
+    series = as_series(window.X, None, window.u, copy._layout, std=window.std)
+    predictions = copy._result.model.predict(series)
     if not estimator.__sklearn_is_fitted__():
-        return scores
+        return score(window, n_train, predictions)
+    # No method can predict an outlier or a bound, and one wild cell would drown all differences.
+    measured = View(estimator, data.series).measured[-len(predictions) :]
+    scores = score(window, n_train, predictions, measured)
     return replace(scores, same_terms=_terms(copy) == _terms(estimator))
 
 
@@ -63,9 +68,14 @@ def _terms(estimator: Estimator) -> object:
     return structure(estimator._result.model.expansion.terms, estimator.coefficients())
 
 
-def score(window: Dataset, n_train: int, predictions: Floats) -> HeldOut:
-    """Compare one-step predictions of all the window's rows with the rows from `n_train` on."""
-    series = window.series
+def score(
+    window: Dataset, n_train: int, predictions: Floats, values: Floats | None = None
+) -> HeldOut:
+    """Compare one-step predictions of all the window's rows with the rows from `n_train` on.
+
+    `values` take the place of the window's own.
+    """
+    series = window.series if values is None else replace(window.series, values=values)
     past = _last_measured(series)
     previous = _lagged(past, series, 1)
     # A cell counts only if its run has an earlier value, so that every method has one to go on.

@@ -73,7 +73,8 @@ def render(
     if not labelled:
         ax.set_ylabel("")
     for line in ax.lines:
-        if line.get_linestyle() == "None" and np.size(line.get_xdata()) > _MOST_MARKERS:
+        is_dots = line.get_linestyle() == "None" and line.get_marker() in ("o", ".")
+        if is_dots and np.size(line.get_xdata()) > _MOST_MARKERS:
             _as_one_path(line)
     tile = _save(figure, ax, TILE, height)
     return Image(title, tile, _save(figure, ax, WIDE, height) if wide else None)

@@ -59,8 +59,30 @@ class Html(Label):
     def spell(self, name: str) -> str:
         return f"<bdi><i>{escape(name)}</i></bdi>"
 
+    def left(self, index: int) -> str:
+        return super().left(index).removesuffix("[n+1]") + "[<i>n</i>+1]" * self.names.is_map
+
     def raised(self, base: str, exponent: Formula) -> str:
         return f"{base}<sup>{self(exponent)}</sup>"
+
+    def wrapped(self, formula: Formula, *ops: str) -> str:
+        # A fraction's bar holds it together, unless it is raised to a power.
+        return super().wrapped(formula, *(op for op in ops if op != "divide" or "power" in ops))
+
+    def numerator(self, top: Formula) -> str:
+        return self(top)
+
+    def fraction(self, top: str, bottom: Formula) -> str:
+        return f'<span class="fraction"><span>{top}</span><span>{self(bottom)}</span></span>'
+
+    def function(self, name: str, args: list[str]) -> str:
+        if name == "abs":
+            return f"|{args[0]}|"
+        return (
+            f'√<span class="root">{args[0]}</span>'
+            if name == "sqrt"
+            else super().function(name, args)
+        )
 
     @staticmethod
     def markup(text: str) -> Markup:

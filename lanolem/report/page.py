@@ -17,14 +17,16 @@ from lanolem.errors import FitWarning
 from lanolem.formulas.printing import Latex
 from lanolem.io.dataset import Dataset
 from lanolem.model.estimator import Estimator
-from lanolem.report import drawing
+from lanolem.report import drawing, findings
 from lanolem.report.holdout import HeldOut
 from lanolem.report.images import Image, render, report_style
 from lanolem.report.notation import number, short_names
+from lanolem.report.parameters import parameter_rows
 from lanolem.report.typeset import bits, differences, margin, stated, typeset
-from lanolem.report.view import View
+from lanolem.report.view import FREE_ROWS, View
 
 _MOST_PANELS = 8  # columns or states that get plots of their own; the tables have them all
+_MOST_OUTLIERS = 100
 _FORECAST_SHARE, _FORECAST_STEPS = 0.2, (5, 300)
 # An error within this share of another is no real difference on a short test.
 _TIE = 0.05
@@ -73,7 +75,7 @@ def write_report(
 def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
     estimator, model = view.estimator, view.model
     variables = estimator._result.state_names + estimator._layout.input_names
-    formulas, parameters = stated(estimator)
+    result = findings.located(estimator._result, data)
     names = short_names(variables)
     unmeasured = [name for name in estimator.state_names_ if name not in view.series.names]
     with report_style(), warnings.catch_warnings(action="ignore", category=FitWarning):
@@ -102,8 +104,18 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         most_points=drawing.MOST_POINTS,
         most_panels=_MOST_PANELS,
         equations=typeset(estimator),
-        formulas=formulas,
-        parameters=parameters,
+        formulas=stated(estimator),
+        parameters=parameter_rows(estimator),
+        run_name=None if data.table.runs is None else data.table.runs.name,
+        warnings=result.warnings,
+        runner_up=findings.law_notes(result)[1:],
+        notes=findings.other_notes(result),
+        outliers=_outlier_rows(view, data),
+        n_outliers=len(result.outliers),
+        has_bounds=any(map(view.bounds, range(len(view.series.names)))),
+        free_rows=FREE_ROWS,
+        restarts=len(view.series.bounds) > 2 or len(model.jumps) > 0,
+        n_states=len(model.rates),
         plain=estimator._lines(6),
         interpolation=estimator.interpolation_,
         has_intervals=model.cov is not None,
@@ -126,6 +138,8 @@ def _images(view: View, unmeasured: list[str]) -> dict[str, list[Image]]:
     strip = partial(render, height=180, wide=True, labelled=False)
     pairs: list[tuple[int, int] | None] = list(combinations(range(len(states))[:3], 2))
 
+    alone = "Next value against this one" if model.kind == "recurrence" else "Rate against state"
+
     def heat_map(title: str, draw: Any, n_rows: int) -> Image:
         height = 80 + 22 * min(max(n_rows, 4), 30)
         return render(title, partial(draw, estimator=estimator), height=height)
@@ -139,6 +153,10 @@ def _images(view: View, unmeasured: list[str]) -> dict[str, list[Image]]:
             strip(series.names[c], partial(drawing.draw_series, view=view, columns=[c]))
             for c in columns
         ],
+        "free_run": [
+            strip(series.names[c], partial(drawing.draw_free_run, view=view.opening, columns=[c]))
+            for c in columns
+        ],
         "states": [
             strip(name, partial(drawing.draw_states, view=view, states=[states.index(name)]))
             for name in unmeasured[:_MOST_PANELS]
@@ -149,7 +167,7 @@ def _images(view: View, unmeasured: list[str]) -> dict[str, list[Image]]:
         ],
         "phase": [
             render(
-                f"{names[pair[1]]} against {names[pair[0]]}" if pair else "Rate against state",
+                f"{names[pair[1]]} against {names[pair[0]]}" if pair else alone,
                 partial(drawing.draw_phase, view=view, pair=pair),
                 height=290,
             )
@@ -194,6 +212,24 @@ def _forecast(view: View) -> dict[str, Any]:
     }
 
 
+def _outlier_rows(view: View, data: Dataset) -> list[tuple[str, str, float, float]]:
+    return [
+        (
+            data.place(findings.stacked_row(view.series, own)),
+            view.series.names[own.column],
+            *own[3:],
+        )
+        for own in findings.worst_outliers(view.estimator._result, _MOST_OUTLIERS)
+    ]
+
+
+def _noise_law(view: View, column: int) -> str:
+    std, law = view.series.std, view.model.noise_laws[column]
+    if std is not None and np.isfinite(std[:, column]).any():
+        return "given in the file"
+    return f"correlated ({law.correlation:.2f})" if law.correlation else law.name
+
+
 def _residual_rows(view: View) -> list[dict[str, Any]]:
     rows = []
     for column, name in enumerate(view.series.names):
@@ -205,8 +241,10 @@ def _residual_rows(view: View) -> list[dict[str, Any]]:
         rows.append(
             {
                 "name": name,
+                "law": _noise_law(view, column),
                 "noise": noise,
-                "noise_share": noise / np.nanstd(view.series.values[:, column]),
+                "noise_share": noise
+                / np.nanstd(view.series.values[~view.outliers[:, column], column]),
                 "error": np.sqrt(np.mean(residuals**2)) if residuals.size else np.nan,
                 "correlation": correlation,
                 "patterned": abs(correlation) > chance,

@@ -42,6 +42,8 @@ class Rival:
     extra_bits: float
     changes: list[_Change]
     settings: str
+    law: str | None
+    equations: list[str]  # if its states are not those of the chosen model
 
 
 def bits(value: float) -> str:
@@ -74,22 +76,18 @@ def typeset(estimator: Estimator) -> list[tuple[Markup, list[Term]]]:
     return [(html.markup(html.left(i)), terms) for i, terms in lines.items() if i not in implied]
 
 
-def stated(estimator: Estimator) -> tuple[list[list[Markup]], list[tuple[str, Term]]]:
-    """The two sides of each of the user's own formulas, and the parameters; else nothing."""
+def stated(estimator: Estimator) -> list[list[Markup]]:
+    """The two sides of each formula of a law or of the user's own model; else nothing."""
     fitted = estimator._state
     if not fitted.result.model.system.is_stated:
-        return [], []
+        return []
     html = Html(shortened(fitted.names))
     sides = [line.partition("</bdi>") for line in fitted.stated_lines(html)]
     lines = [
         (name + end + rest.partition(" = ")[0], rest.partition(" = ")[2])
         for name, end, rest in sides
     ]
-    rows = estimator.parameters()[["value", "lower", "upper"]].itertuples(name=None)
-    parameters = [
-        (name, Term(value, Markup(), low, high, np.nan)) for name, value, low, high in rows
-    ]
-    return [[html.markup(side) for side in line] for line in lines], parameters
+    return [[html.markup(side) for side in line] for line in lines]
 
 
 def differences(estimator: Estimator) -> list[Rival]:
@@ -115,6 +113,8 @@ def differences(estimator: Estimator) -> list[Rival]:
             if rival.rates is None
             else list(changes(rival.terms_beside(result.model), rival.rates)),
             ", ".join(f"{name} = {value:g}" for name, value in rival.settings.items()),
+            rival.law,
+            (rival.text or "").replace("'", "′").splitlines(),
         )
         for rival in rivals(result)[:_RIVALS]
     ]

@@ -2,35 +2,50 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from lanolem.common.arrays import Floats, Ints
+from lanolem.common.arrays import Bools, Floats, Ints
+from lanolem.data.noise import Bound
 from lanolem.data.series import Series
+from lanolem.data.signals import Signals
 from lanolem.model.estimator import Estimator
 from lanolem.model.state_space import Estimate, Model
 
 _MOST_CURVE_ROWS = 20_000  # on a longer record, a gap is too narrow to show its curve
 _SETTLING_ROWS = 2  # a run's first predictions come from the prior, not from the equations
 _MOST_LAGS = 20
+_SMOOTH_ROWS = 120  # a flow's curve through fewer points shows its corners
+FREE_ROWS = 1_000  # more cycles than these hold cannot be told apart across a page
 
 
-def subdivide(series: Series, pieces: Ints, hold_inputs: bool) -> tuple[Series, Ints]:
+def subdivide(series: Series, pieces: Ints, interpolation: Any) -> tuple[Series, Ints]:
     """Cut the interval before each row into `pieces`, with empty rows between them.
 
     Also returns where the original rows now are.
     """
     given = np.cumsum(pieces) - 1
     rows = np.arange(given[-1] + 1)
-    values = np.full((len(rows), series.values.shape[1]), np.nan)
-    values[given] = series.values
-    inputs = series.inputs[np.searchsorted(given, rows, side="right") - 1]
-    if not hold_inputs:
-        for column, known in enumerate(series.inputs.T):
-            inputs[:, column] = np.interp(rows, given, known)
-    bounds = np.append(given[series.bounds[:-1]], len(rows))
+
+    def spaced(cells: Floats) -> Floats:
+        wider = np.full((len(rows), cells.shape[1]), np.nan)
+        wider[given] = cells
+        return wider
+
     times = np.interp(rows, given, series.times)
-    return replace(series, values=values, times=times, inputs=inputs, bounds=bounds), given
+    signals = Signals(series.times, series.bounds, series.inputs, interpolation)
+    inputs = signals.at(np.repeat(series.runs, pieces), times).T.copy()
+    inputs[given] = series.inputs
+    return replace(
+        series,
+        values=spaced(series.values),
+        std=None if series.std is None else spaced(series.std),
+        times=times,
+        inputs=inputs,
+        bounds=np.append(given[series.bounds[:-1]], len(rows)),
+    ), given
 
 
 def steps_before(series: Series, step: float) -> Ints:
@@ -55,26 +70,90 @@ class View:
     def curve(self) -> tuple[Series, Estimate]:
         """The smoothed signal, also at the steps that have no row."""
         pieces = steps_before(self.series, self.model.step)
+        if self.model.kind == "flow":
+            pieces[self.series.intervals > 0] *= max(1, _SMOOTH_ROWS // int(pieces.sum()))
         if not len(pieces) < pieces.sum() <= _MOST_CURVE_ROWS:
             return self.series, self.smoothed
-        fine, _ = subdivide(self.series, pieces, hold_inputs=self.model.kind != "flow")
+        fine, _ = subdivide(self.series, pieces, self.estimator.interpolation_)
         return fine, self.model.smooth(fine)
+
+    @cached_property
+    def opening(self) -> "View":
+        """The view of the first rows, over which the free run is shown."""
+        if len(self.series.times) <= FREE_ROWS:
+            return self
+        return View(self.estimator, self.series.rows(0, FREE_ROWS))
+
+    @cached_property
+    def free_run(self) -> Floats:
+        """The columns at the rows of `curve`, with no correction by the data; NaN from a blow-up.
+
+        It starts from the smoothed state, anew in each run and after each jump.
+        """
+        model, (fine, _) = self.model, self.curve
+        posterior, _, given = model._smoothed(fine, None)
+        states, data = posterior.means[given].copy(), model.rows(fine)
+        for start, stop in pairwise([*np.flatnonzero(np.isnan(data.intervals)), len(states)]):
+            times, firsts, again = np.unique(
+                fine.times[start:stop], return_index=True, return_inverse=True
+            )
+            run = model.simulate(states[start], times, fine.inputs[start + firsts])
+            # The shifts of the parameters that differ by run come last, and stay as they are.
+            states[start:stop] = states[start]
+            states[start:stop, : run.shape[1]] = run[again]
+        return model.space.observe(states, data.drive)
+
+    @cached_property
+    def outliers(self) -> Bools:
+        """(n, d) the cells that the fit discounted, as far as the series holds them."""
+        series, found = self.series, np.zeros(self.series.values.shape, bool)
+        for own in self.estimator._result.outliers:
+            rows = (series.bounds[:-1] + own.row)[np.diff(series.bounds) > own.row]
+            found[rows, own.column] |= series.values[rows, own.column] == own.value
+        return found
+
+    def bounds(self, column: int) -> list[Bound]:
+        """The values in a column that say only that the measurement lay beyond a limit."""
+        stated = self.series.cell_bounds[column] if self.series.cell_bounds else ()
+        own = {*self.model.noise_laws[column].bounds, *stated}
+        return sorted(bound for bound in own if bound.value in self.series.values[:, column])
+
+    @cached_property
+    def measured(self) -> Floats:
+        """(n, d) the values, without outliers and bounds."""
+        values = np.where(self.outliers, np.nan, self.series.values)
+        for column, cells in enumerate(values.T):
+            cells[np.isin(cells, [bound.value for bound in self.bounds(column)])] = np.nan
+        return values
 
     @cached_property
     def residuals(self) -> Floats:
         """(n, d) each value less its prediction from the rows before; NaN where there is none."""
         series = self.series
-        residuals = series.values - self.model.predict(series)
+        residuals = self.measured - self.model.predict(series)
         starts = np.repeat(series.bounds[:-1], np.diff(series.bounds))
         residuals[np.arange(len(starts)) - starts < _SETTLING_ROWS] = np.nan
         return residuals
 
     @cached_property
+    def even_residuals(self) -> Floats:
+        """The residuals, shrunk where a cell is noisier than is typical of its column."""
+        series, model = self.series, self.model
+        signals = np.nan_to_num(self.measured - self.residuals).T
+        laws = zip(model.noise_laws, signals, strict=True)
+        factors = np.transpose([law.factor(signal) for law, signal in laws])
+        if series.std is not None:
+            given = series.std**2 / np.diag(model.noise_cov)
+            factors = np.where(np.isnan(given), factors, given)
+        return self.residuals / np.sqrt(np.where(factors > 0, factors, np.nan))
+
+    @cached_property
     def autocorrelation(self) -> Floats:
         """(lags, d) the residuals' correlation with those 1, 2, ... rows later."""
-        seen = ~np.isnan(self.residuals)
+        residuals = self.even_residuals
+        seen = ~np.isnan(residuals)
         counts = np.maximum(seen.sum(axis=0), 1)
-        centred = np.where(seen, self.residuals - np.nansum(self.residuals, axis=0) / counts, 0.0)
+        centred = np.where(seen, residuals - np.nansum(residuals, axis=0) / counts, 0.0)
         lags = range(1, max(1, min(_MOST_LAGS, len(centred) // 4)) + 1)
         products = np.array([np.einsum("ij,ij->j", centred[lag:], centred[:-lag]) for lag in lags])
         return products / np.maximum((centred**2).sum(axis=0), np.finfo(float).tiny)

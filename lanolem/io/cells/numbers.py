@@ -198,7 +198,8 @@ class NumberReader:
                 self.bounds[column] = sides
                 grid.notes.append(
                     f"{grid.names[column]!r}: {counted(len(rows), 'cell')} such as "
-                    f"{cells[rows[0]]!r} read as {reading}. To read them as missing, "
+                    f"{cells[rows[0]]!r} read as bounds, and stored as {reading}. "
+                    "To read them as missing, "
                     f"pass --na '{cells[rows[0]]}'."
                 )
         return values

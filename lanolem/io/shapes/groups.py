@@ -183,6 +183,7 @@ def _as_variables(grid: Grid, groups: list[list[int]], options: ReadOptions) -> 
         names=[name if hints_at_time(name) else "time", *(grid.names[c] for c in kept[1:])],
         columns=columns,
         lines=lines[firsts],
+        scattered=True,
         units=[grid.units[c] for c in kept],
         aside={},
     )

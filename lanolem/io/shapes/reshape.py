@@ -32,6 +32,7 @@ def reshape(grid: Grid, options: ReadOptions) -> Grid:
         written.keep_rows(~empty)
     if not empty.all() and (wide := widen(written, options)):
         settle_names(wide)
+        wide.scattered = True
         return wide
     return grid
 
