@@ -12,6 +12,7 @@ from lanolem.errors import FitWarning, InputError
 from lanolem.io.dataset import Dataset
 from lanolem.model.estimator import Estimator
 from lanolem.model.terms import structure
+from lanolem.report.findings import jump_rows
 from lanolem.report.view import View
 
 _HELD_OUT_SHARE = 0.2
@@ -55,12 +56,14 @@ def hold_out(estimator: Estimator, data: Dataset) -> HeldOut:
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         copy = type(estimator)(**estimator.get_params()).fit(train.X, u=train.u, std=train.std)
     series = as_series(window.X, None, window.u, copy._layout, std=window.std)
-    predictions = copy._result.model.predict(series)
     if not estimator.__sklearn_is_fitted__():
-        return score(window, n_train, predictions)
-    # No method can predict an outlier or a bound, and one wild cell would drown all differences.
-    measured = View(estimator, data.series).measured[-len(predictions) :]
-    scores = score(window, n_train, predictions, measured)
+        return score(window, n_train, copy._result.model.predict(series))
+    # No method can predict a jump, an outlier or a bound, and one would drown all differences.
+    skipped = len(data.series.times) - len(series.times)
+    jumps = [row - skipped for row in jump_rows(estimator._result, data.series) if row > skipped]
+    series = replace(series, bounds=np.array(sorted({*series.bounds, *jumps})), run_labels=None)
+    measured = replace(series, values=View(estimator, data.series).measured[skipped:])
+    scores = _score(measured, n_train, copy._result.model.predict(series))
     return replace(scores, same_terms=_terms(copy) == _terms(estimator))
 
 
@@ -68,14 +71,12 @@ def _terms(estimator: Estimator) -> object:
     return structure(estimator._result.model.expansion.terms, estimator.coefficients())
 
 
-def score(
-    window: Dataset, n_train: int, predictions: Floats, values: Floats | None = None
-) -> HeldOut:
-    """Compare one-step predictions of all the window's rows with the rows from `n_train` on.
+def score(window: Dataset, n_train: int, predictions: Floats) -> HeldOut:
+    """Compare one-step predictions of all the window's rows with the rows from `n_train` on."""
+    return _score(window.series, n_train, predictions)
 
-    `values` take the place of the window's own.
-    """
-    series = window.series if values is None else replace(window.series, values=values)
+
+def _score(series: Series, n_train: int, predictions: Floats) -> HeldOut:
     past = _last_measured(series)
     previous = _lagged(past, series, 1)
     # A cell counts only if its run has an earlier value, so that every method has one to go on.

@@ -17,7 +17,7 @@ from lanolem.model.state_space import Estimate, Model
 _MOST_CURVE_ROWS = 20_000  # on a longer record, a gap is too narrow to show its curve
 _SETTLING_ROWS = 2  # a run's first predictions come from the prior, not from the equations
 _MOST_LAGS = 20
-_SMOOTH_ROWS = 120  # a flow's curve through fewer points shows its corners
+_SMOOTH_ROWS, _ROWS_PER_RUN = 100, 25  # a flow's curve through fewer points shows its corners
 FREE_ROWS = 1_000  # more cycles than these hold cannot be told apart across a page
 
 
@@ -71,7 +71,8 @@ class View:
         """The smoothed signal, also at the steps that have no row."""
         pieces = steps_before(self.series, self.model.step)
         if self.model.kind == "flow":
-            pieces[self.series.intervals > 0] *= max(1, _SMOOTH_ROWS // int(pieces.sum()))
+            wanted = _SMOOTH_ROWS + _ROWS_PER_RUN * (len(self.series.bounds) - 1)
+            pieces[self.series.intervals > 0] *= max(1, wanted // int(pieces.sum()))
         if not len(pieces) < pieces.sum() <= _MOST_CURVE_ROWS:
             return self.series, self.smoothed
         fine, _ = subdivide(self.series, pieces, self.estimator.interpolation_)
@@ -139,9 +140,8 @@ class View:
     def even_residuals(self) -> Floats:
         """The residuals, shrunk where a cell is noisier than is typical of its column."""
         series, model = self.series, self.model
-        signals = np.nan_to_num(self.measured - self.residuals).T
-        laws = zip(model.noise_laws, signals, strict=True)
-        factors = np.transpose([law.factor(signal) for law, signal in laws])
+        columns = zip(model.noise_laws, self.smoothed.mean.T, self.smoothed.std.T, strict=True)
+        factors = np.transpose([law.factor(mean, std**2) for law, mean, std in columns])
         if series.std is not None:
             given = series.std**2 / np.diag(model.noise_cov)
             factors = np.where(np.isnan(given), factors, given)
