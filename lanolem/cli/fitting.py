@@ -31,7 +31,6 @@ from lanolem.report.holdout import HeldOut, hold_out
 from lanolem.report.view import View
 
 _OUTPUTS = ("model.json", "smoothed.csv", "coefficients.csv", "parameters.csv", "report.html")
-_ESTIMATORS = {"ode": "LaNoLemODE", "map": "LaNoLemMap", "em": "LaNoLem"}
 
 
 def run_fit(
@@ -127,13 +126,19 @@ def _estimator(
     statement_texts(statements)
     if terms:
         read_offer(offered)
-    settings = same | {
+    settings: dict[str, Any] = same | {
         "n_states": states,
         "terms": offered[0] if len(offered) == 1 else offered or None,
         "known": statements or None,
         "n_jobs": jobs,
     }
-    kind = getattr(lanolem, _ESTIMATORS[method])
+    kind = (
+        lanolem.LaNoLem
+        if method == "em"
+        else lanolem.LaNoLemMap
+        if method == "map"
+        else lanolem.LaNoLemODE
+    )
     return kind(**{name: value for name, value in settings.items() if value is not None})
 
 

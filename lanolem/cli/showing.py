@@ -88,7 +88,7 @@ def _runner_up(estimator: Estimator) -> dict[str, Any] | None:
     result = estimator._result
     others = [c for c in result.candidates if c.law not in (None, result.law) and c.mdl < np.inf]
     second = min(others, key=lambda candidate: candidate.mdl, default=None)
-    return second and {"law": second.law, "extra_bits": second.mdl - result.mdl}
+    return {"law": second.law, "extra_bits": second.mdl - result.mdl} if second else None
 
 
 def _outliers(estimator: Estimator, data: Dataset | None) -> list[dict[str, Any]]:

@@ -191,6 +191,8 @@ def draw_free_run(ax: Axes, view: View, columns: Sequence[int]) -> None:
     colours = [COLOURS[index % len(COLOURS)] for index in range(len(columns))]
     for column, colour in zip(columns, colours, strict=True):
         _cells(ax, view, column, DATA if len(columns) == 1 else colour)
+    signal = view.smoothed.mean[:, columns]  # it goes beyond the data where a sensor saturates
+    ax.update_datalim([(0, signal.min()), (0, signal.max())], updatex=False)
     low, high = _reach(ax)
     for column, colour in zip(columns, colours, strict=True):
         run, label = view.free_run[:, column], plain(view.series.names[column])

@@ -63,7 +63,7 @@ def hold_out(estimator: Estimator, data: Dataset) -> HeldOut:
     jumps = [row - skipped for row in jump_rows(estimator._result, data.series) if row > skipped]
     series = replace(series, bounds=np.array(sorted({*series.bounds, *jumps})), run_labels=None)
     measured = replace(series, values=View(estimator, data.series).measured[skipped:])
-    scores = _score(measured, n_train, copy._result.model.predict(series))
+    scores = _score(measured, n_train, copy._result.model.predict(measured))
     return replace(scores, same_terms=_terms(copy) == _terms(estimator))
 
 

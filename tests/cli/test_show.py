@@ -12,9 +12,9 @@ def test_show_prints_the_equations_of_fit_and_each_interval(lanolem, pond_fit):
     result, folder = pond_fit
     shown = lanolem("show", folder / "model.json").stdout
     assert shown.startswith(result.stdout)
-    rows = [line.split()[-4:] for line in shown.splitlines() if "'[" in line]
+    rows = [line.split()[-4:] for line in shown.splitlines() if " to " in line]
     found = [float(row[place]) for row in rows for place in (0, 1, 3)]
-    expected = load(folder / "model.json").summary()[["coefficient", "lower", "upper"]]
+    expected = load(folder / "model.json").parameters()[["value", "lower", "upper"]]
     assert found == pytest.approx(expected.to_numpy().ravel(), rel=5e-3)
 
 

@@ -47,12 +47,12 @@ def test_the_page_is_whole_and_silent(browser, report, awkward_pond, width):
     assert page.locator("script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) == 9 and all(widths)
+    assert len(widths) == 11 and all(widths)
     for link in page.locator("nav a").all():
         assert page.locator(link.get_attribute("href")).is_visible()
 
     estimator, data = awkward_pond
-    equations = page.locator(".equations").inner_text()
+    equations = page.get_by_role("group", name="Equations").inner_text()
     assert all(name in equations for name in data.X)
     assert equations.count("±") == len(estimator.summary())
     assert data.path.name in page.locator("h1").inner_text()
