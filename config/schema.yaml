@@ -127,7 +127,13 @@ properties:
           description: Give a number of states, or auto.
         degree: *degree
         max_terms: *count
-        known: &texts {type: array, items: {type: string}}
+        method: {enum: [ode, map]}
+        terms: &statements
+          anyOf: [{type: string}, &texts {type: array, items: {type: string}}]
+          description: Give a text, or a list of texts.
+        known: *statements
+        noise: {enum: [auto, gaussian, constant, counts, proportional, heavy-tailed, correlated]}
+        interpolation: {enum: [auto, hold, linear, cubic]}
         holdout: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
         names: *texts
         header: {type: integer, minimum: 0}

@@ -8,8 +8,10 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import lanolem
+from lanolem.cli.options import NOISE_CHOICES
 from lanolem.errors import InputError
-from lanolem.study.jobs.config import check_config
+from lanolem.study.data.files import command_options
+from lanolem.study.jobs.config import check_config, model_settings, named_files
 from lanolem.study.methods.catalog import METHODS
 
 
@@ -39,12 +41,33 @@ def check(root, load):
         ({"datasets": {"mine": {"path": "absent.csv"}}}, "datasets.mine.path: there is no file"),
         ({"datasets": {"a/b": {"path": __file__}}}, "A name becomes a folder"),
         ({"datasets": {"a": {"path": __file__, "input": ["u"]}}}, "Did you mean 'inputs'?"),
+        ({"datasets": {"a": {"path": __file__, "noise": "count"}}}, "Did you mean 'counts'?"),
+        ({"datasets": {"a": {"path": __file__, "known": "@absent.txt"}}}, "in absent.txt"),
+        ({"datasets": {"a": {"path": __file__, "terms": ["@absent.toml"]}}}, "in absent.toml"),
     ],
 )
 def test_a_mistake_is_named(check, changes, message):
     with pytest.raises(InputError) as raised:
         check(changes)
     assert message in str(raised.value)
+
+
+def test_an_entry_takes_the_command_s_model_settings(check, load, tmp_path):
+    known, laws = tmp_path / "model.txt", tmp_path / "laws.toml"
+    known.write_text("x[n+1] = ? x + ...")
+    laws.write_text("")
+    entry = {"method": "map", "terms": ["auto", f"@{laws}"], "known": f"@{known}"}
+    check({"datasets": {"a": entry | {"path": __file__, "noise": "counts"}}})
+    assert model_settings(entry) == entry | {"known": ["x[n+1] = ? x + ..."]}
+    flags = ["--method=map", "--terms=auto", f"--terms=@{laws}", f"--known=@{known}"]
+    assert command_options(entry) == flags
+    stamps = {named_files(entry)}
+    for path in (known, laws):
+        path.write_text("# changed")
+        stamps.add(named_files(entry))
+    assert len(stamps) == 3 and named_files({"known": ["x' = v"]}) == ""
+    keys = load("config/schema.yaml")["properties"]["datasets"]["additionalProperties"]
+    assert keys["properties"]["noise"]["enum"] == list(NOISE_CHOICES)
 
 
 def test_numbers_that_arrive_as_text_are_read(check):

@@ -88,6 +88,6 @@ rule report_file:
     params:
         entry=lambda wildcards: json.dumps(config["datasets"][wildcards.name]),
         method="ode" if REPORTER == "lanolem_ode" else "em",
-        code=lambda wildcards: code_of("report_file", "lanolem.cli.main", "lanolem.cli.fit"),
+        code=report_code,
     shell:
         "launch report_file {params.entry:q} {params.method} {output:q} &> {log:q}"

@@ -13,7 +13,7 @@ sys.path.insert(0, str(ROOT))
 
 from lanolem.errors import InputError
 from lanolem.study.jobs import invocation, scheduling
-from lanolem.study.jobs.config import check_config
+from lanolem.study.jobs.config import check_config, model_settings, named_files
 from lanolem.study.jobs.failures import failure_summary
 from lanolem.study.jobs.fingerprint import fingerprint
 from lanolem.study.jobs.resources import Workload
@@ -57,6 +57,10 @@ MODEL_KEYS = {
     "degree": "degree",
     "max_terms": "max_terms",
     "known": "known",
+    "terms": "terms",
+    "noise": "noise",
+    "interpolation": "interpolation",
+    "method": "method",
 }
 # A file's report comes from the recommended estimator, if the study has it.
 REPORTER = next((name for name in ("lanolem_ode", "lanolem") if name in FITTERS), "")
@@ -163,7 +167,7 @@ def reading_options(wildcards):
 
 def fit_settings(wildcards):
     """The config's settings for a fitter, with what a file's entry says on top."""
-    entry = file_entry(wildcards.case)
+    entry = model_settings(file_entry(wildcards.case))
     keywords = {
         "lanolem_ode": MODEL_KEYS,
         "lanolem": {key: MODEL_KEYS[key] for key in ("states", "degree")},
@@ -178,7 +182,15 @@ def fit_settings(wildcards):
 def fit_code(wildcards):
     fitter = f"lanolem.study.methods.fitters.{wildcards.fitter}"
     # An estimator ends its fit by finding where a forecast would begin. No metric uses that.
-    return code_of("fit", fitter, without=("last_state",))
+    code = code_of("fit", fitter, without=("last_state",))
+    if wildcards.fitter == "lanolem_ode":
+        code += named_files(file_entry(wildcards.case))
+    return code
+
+
+def report_code(wildcards):
+    code = code_of("report_file", "lanolem.cli.main", "lanolem.cli.fit")
+    return code + named_files(config["datasets"][wildcards.name])
 
 
 def fit_files(case):

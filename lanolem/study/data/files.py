@@ -43,8 +43,8 @@ def command_options(entry: Mapping[str, Any]) -> list[str]:
             continue
         if isinstance(value, bool):
             options += [flag] if value else ["--monthfirst"] if key == "dayfirst" else []
-        elif key in ("known", "na", "flag"):
-            options += [f"{flag}={item}" for item in value]
+        elif key in ("known", "terms", "na", "flag"):
+            options += [f"{flag}={item}" for item in ([value] if isinstance(value, str) else value)]
         else:
             items = value if isinstance(value, list) else [value]
             options.append(f"{flag}={','.join(map(str, items))}")

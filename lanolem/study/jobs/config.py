@@ -1,6 +1,7 @@
 """Check the workflow's config against its schema, and name each mistake."""
 
 import difflib
+import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -13,6 +14,7 @@ import jsonschema
 import yaml
 
 from lanolem.errors import InputError
+from lanolem.io.statements import split_terms, with_files_read
 from lanolem.study.tracking.address import without_password
 
 FOLDER = Path(__file__).parents[3] / "config"
@@ -59,6 +61,29 @@ def check_config(config: dict[str, Any], schema_path: str | Path) -> None:
         raise InputError(f"The config has mistakes (config/README.md lists the keys):{listed}")
 
 
+def model_settings(entry: Mapping[str, Any]) -> dict[str, Any]:
+    """An entry of `datasets`, with its statements and terms as the estimator takes them."""
+    own = dict(entry)
+    for key, read in (("known", with_files_read), ("terms", split_terms)):
+        if key in own:
+            own[key] = read([own[key]] if isinstance(own[key], str) else own[key])
+    return own
+
+
+def named_files(entry: Mapping[str, Any]) -> str:
+    """A text that changes with the content of each @FILE in the entry; empty if it has none."""
+    own = model_settings(entry)
+    texts = (
+        [text.encode() for text in own.get("known", ())] if "@" in str(entry.get("known")) else []
+    )
+    for path in (Path(term[1:]) for term in own.get("terms", ()) if term.startswith("@")):
+        try:
+            texts.append(path.read_bytes())
+        except OSError as error:
+            raise InputError(f"Cannot read the laws in {path}: {error.strerror}.") from None
+    return hashlib.sha256(repr(texts).encode()).hexdigest()[:16] if texts else ""
+
+
 def _describe(error: jsonschema.ValidationError) -> Iterator[str]:
     place = ".".join(part for part in error.absolute_path if isinstance(part, str))
     schema: Any = error.schema
@@ -92,3 +117,9 @@ def _contradictions(config: Mapping[str, Any]) -> Iterator[str]:
             yield f"datasets.{name}.path: there is no file {Path(entry['path']).absolute()}."
         if "time" in entry and "dt" in entry:
             yield f"datasets.{name}: give time or dt, not both."
+        if entry.get("method") == "map" and entry.get("interpolation") in ("linear", "cubic"):
+            yield f"datasets.{name}: a map holds its inputs, so leave out interpolation."
+        try:
+            named_files(entry)
+        except InputError as fault:
+            yield f"datasets.{name}: {fault}"

@@ -74,10 +74,12 @@ def lanolem(data: StudyData, settings: Settings, threads: int) -> dict[str, Meth
 
 
 def lanolem_ode(data: StudyData, settings: Settings, threads: int) -> dict[str, MethodFit]:
-    """The continuous-time estimator."""
-    from lanolem.ode import LaNoLemODE
+    """The continuous-time estimator, or its sibling for maps if a file's entry asks for that."""
+    from lanolem.ode import LaNoLemMap, LaNoLemODE
 
-    estimator = LaNoLemODE(**settings, n_jobs=threads).fit(*data.arguments())
+    settings = dict(settings)
+    kind = LaNoLemMap if settings.pop("method", None) == "map" else LaNoLemODE
+    estimator = kind(**settings, n_jobs=threads).fit(*data.arguments())
     return {"lanolem_ode": _from_estimator(estimator)}
 
 
@@ -111,8 +113,17 @@ def _from_estimator(estimator: "Estimator") -> MethodFit:
 
     result, model = estimator._result, estimator._result.model
     chosen = min(result.candidates, key=lambda c: abs(c.mdl - result.mdl), default=None)
-    if model.system.is_stated or model.expansion.powers is None:
+    # The plain arrays cannot say that the inputs are held or smooth, or that this is a recurrence.
+    is_bent = model.kind == "flow" and model.system.n_inputs and model.interpolation != "linear"
+    if (
+        model.system.is_stated
+        or model.expansion.powers is None
+        or model.kind == "recurrence"
+        or is_bent
+    ):
         form = {"saved": sealed(estimator._stored()), "equations": estimator._lines(4)}
+        if model.expansion.powers is not None:  # a named law too is compared with the true terms
+            form["powers"] = model.expansion.powers
     else:
         arrays = {name: getattr(model, name) for name in _MODEL_FIELDS}
         form = {"powers": model.expansion.powers, "model": arrays}
