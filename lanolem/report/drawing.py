@@ -87,9 +87,11 @@ def _extremes(values: Floats) -> Ints:
     return np.unique(np.take_along_axis(stretches, picks, axis=1))
 
 
-def _breaks(series: Series, rows: Ints) -> Ints:
-    """Where among `rows` a new run starts, and so a line must break."""
-    return np.flatnonzero(np.diff(np.searchsorted(series.bounds, rows, side="right"))) + 1
+def _breaks(view: View, rows: Ints) -> Ints:
+    """Where among `rows` of the curve a run starts or the data jumps, and so a line must break."""
+    return (
+        np.flatnonzero(np.diff(np.searchsorted(view.starts(view.curve[0]), rows, side="right"))) + 1
+    )
 
 
 def _dots(ax: Axes, x: Floats, y: Floats, colour: str, label: str | None = None) -> None:
@@ -104,7 +106,7 @@ def _curve(
     fine, _ = view.curve
     times = _end_to_end(fine, view.model.step)
     rows = _extremes(np.where(times >= start, mean, np.nan))
-    cuts = _breaks(fine, rows)
+    cuts = _breaks(view, rows)
     x = _positions(fine.clock, times[rows]) if len(fine.bounds) == 2 else times[rows]
     x, y = np.insert(x, cuts, np.nan), np.insert(mean[rows], cuts, np.nan)
     ax.plot(x, y, color=colour, linewidth=1.4 if len(x) < 700 else 0.9, label=label, zorder=3)
@@ -251,7 +253,7 @@ def draw_phase(ax: Axes, view: View, pair: tuple[int, int] | None) -> None:
     """Two states against each other; with no pair, the one state against its right-hand side."""
     (fine, estimate), names = view.curve, short_names(view.estimator._result.state_names)
     rows = np.arange(max(0, len(fine.times) - MOST_PHASE_POINTS), len(fine.times))
-    states, cuts = estimate.states[rows], _breaks(fine, rows)
+    states, cuts = estimate.states[rows], _breaks(view, rows)
     stepwise = view.model.kind == "recurrence"
     if pair is None:
         points = np.hstack([states, view.model.rows(fine).drive[rows, :, 0]])

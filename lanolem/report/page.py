@@ -116,7 +116,7 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         has_bounds=any(map(view.bounds, range(len(view.series.names)))),
         has_jumps=len(model.jumps) > 0,
         free_rows=FREE_ROWS,
-        restarts=len(view.series.bounds) > 2 or len(model.jumps) > 0,
+        restarts=len(view.series.bounds) > 2,
         n_states=len(model.rates),
         plain=estimator._lines(6),
         interpolation=estimator.interpolation_,

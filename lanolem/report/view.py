@@ -13,6 +13,7 @@ from lanolem.data.series import Series
 from lanolem.data.signals import Signals
 from lanolem.model.estimator import Estimator
 from lanolem.model.state_space import Estimate, Model
+from lanolem.report.findings import jump_rows
 
 _MOST_CURVE_ROWS = 20_000  # on a longer record, a gap is too narrow to show its curve
 _SETTLING_ROWS = 2  # a run's first predictions come from the prior, not from the equations
@@ -78,6 +79,10 @@ class View:
         fine, _ = subdivide(self.series, pieces, self.estimator.interpolation_)
         return fine, self.model.smooth(fine)
 
+    def starts(self, series: Series) -> Ints:
+        """The rows that open a run or follow a jump."""
+        return np.array(sorted({*series.bounds[:-1], *jump_rows(self.estimator._result, series)}))
+
     @cached_property
     def opening(self) -> "View":
         """The view of the first rows, over which the free run is shown."""
@@ -94,7 +99,7 @@ class View:
         model, (fine, _) = self.model, self.curve
         posterior, _, given = model._smoothed(fine, None)
         states, data = posterior.means[given].copy(), model.rows(fine)
-        for start, stop in pairwise([*np.flatnonzero(np.isnan(data.intervals)), len(states)]):
+        for start, stop in pairwise([*self.starts(fine), len(states)]):
             times, firsts, again = np.unique(
                 fine.times[start:stop], return_index=True, return_inverse=True
             )
@@ -132,7 +137,8 @@ class View:
         """(n, d) each value less its prediction from the rows before; NaN where there is none."""
         series = self.series
         residuals = self.measured - self.model.predict(series)
-        starts = np.repeat(series.bounds[:-1], np.diff(series.bounds))
+        starts = self.starts(series)
+        starts = np.repeat(starts, np.diff(starts, append=len(residuals)))
         residuals[np.arange(len(starts)) - starts < _SETTLING_ROWS] = np.nan
         return residuals
 

@@ -46,7 +46,7 @@ def test_statements_from_a_file_give_parameters_a_report_and_a_forecast(files):
         assert float(lower) < float(value) < float(upper)
         assert float(value) == pytest.approx(truth, rel=0.02)
     page = (files / "report.html").read_text()
-    assert "<i>A</i></bdi>/<bdi><i>V</i>" in page
+    assert "<i>A</i></bdi></span><span><bdi><i>V</i>" in page
     assert "level <b>" not in page
     assert load(files / "model.json").state_names_ == ["A"]
     assert len(lanolem("forecast", files, "--steps", 3).stdout.splitlines()) == 4
