@@ -1,6 +1,5 @@
 """The one checked form of input: values, times, runs, inputs and names."""
 
-import datetime
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -14,6 +13,7 @@ from lanolem.data import limits
 from lanolem.data.cells import Cells, as_cells, by_row, is_pandas, run_labels, split_runs
 from lanolem.data.clock import Clock, choose_clock, kind_of
 from lanolem.data.noise import Bound
+from lanolem.data.times import time_labels
 from lanolem.errors import InputError
 
 # Times that were printed with few digits, such as 0.33, 0.67, 1.00, still count as even.
@@ -190,7 +190,7 @@ def as_times(t: Any, lengths: list[int], like: Layout | None) -> tuple[Floats, C
     if len(given) != len(lengths):
         raise InputError(f"t holds times for {len(given)} runs, but X has {len(lengths)}.")
     runs = [
-        _labels(times, length, _of_run("t", run, len(lengths)))
+        time_labels(times, length, _of_run("t", run, len(lengths)))
         for run, (times, length) in enumerate(zip(given, lengths, strict=True))
     ]
     if len(kinds := sorted({kind_of(run) for run in runs})) > 1:
@@ -321,65 +321,6 @@ def _is_time_axis(index: Any, like: Layout | None) -> bool:
         return like.indexed and like.clock.kind == "number" and like.clock.name == "t"
     # Dates that the fit overrode with a numeric t are overridden again.
     return like.indexed or like.clock.kind != "number" or index.dtype.kind in "fiu"
-
-
-def _labels(t: Any, length: int, what: str) -> Any:
-    """One run's times, as an array of numbers or a pandas index."""
-    if isinstance(t, datetime.timedelta | np.timedelta64):
-        import pandas as pd
-
-        _check_step(pd.Timedelta(t).total_seconds(), what)
-        return pd.TimedeltaIndex(pd.Timedelta(t) * np.arange(length))
-    if np.ndim(t) == 0:
-        return _check_step(t, what) * np.arange(length)
-    labels = t if is_pandas(t, "Index", "Series") else np.asarray(t)
-    if labels.ndim == 2 and labels.shape[1] == 1:
-        labels = labels[:, 0]
-    if labels.shape != (length,):
-        raise InputError(
-            f"{what} has shape {labels.shape}, but needs {length} times: one for each row."
-        )
-    if isinstance(labels, np.ndarray) and labels.dtype.kind in "fiu":
-        absent = ~np.isfinite(labels)
-    else:
-        labels = _parsed(labels, what)
-        absent = labels.isna()
-        if labels.dtype.kind == "f":
-            absent = absent | labels.isin([np.inf, -np.inf])
-    if absent.any():
-        raise InputError(
-            f"The time at row {np.argmax(absent)} of {what} is missing or infinite. "
-            "Give that row a time, or drop it."
-        )
-    return labels
-
-
-def _check_step(step: Any, what: str) -> float:
-    number = np.asarray(step)
-    if number.dtype.kind not in "fiu" or not 0 < number < np.inf:
-        raise InputError(f"{what} must be a positive step or an array of times, not {step!r}.")
-    return float(number)
-
-
-def _parsed(labels: Any, what: str) -> Any:
-    """An index of numbers, dates or durations. Only ISO dates are read from text."""
-    import pandas as pd
-
-    index = pd.Index(labels).infer_objects()
-    if index.dtype.kind in "fiu" or kind_of(index) != "number":
-        return index
-    if index.inferred_type in ("date", "datetime", "string"):
-        zoned = getattr(index[0], "tzinfo", None) is not None
-        dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=zoned)
-        if kind_of(dates) == "date" and not dates.isna().any():
-            return dates
-        row = int(np.argmax(dates.isna()))
-    else:
-        row = 0
-    raise InputError(
-        f"The time at row {row} of {what} is {index[row]!r}, which is neither a number nor a date. "
-        "Convert the times with pandas.to_datetime, or pass a step as t."
-    )
 
 
 def _check_order(series: Series) -> None:

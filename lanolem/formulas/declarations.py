@@ -135,7 +135,7 @@ def read_declarations(
 
 
 def left_side(cursor: Cursor, names: Vocabulary) -> tuple[int | None, int]:
-    """Consume x'', dx/dt, d^2x/dt^2 or x[n+1]. Return the name's index, if there is one, and the order."""
+    """Consume x'', dx/dt, d^2x/dt^2 or x[n+1]. Return the name's index, if any, and order."""
     start = cursor.at
     if opening := cursor.take(r"d(\^?[2-4]|[²³⁴])?"):
         power = opening[-1].translate(str.maketrans("d²³⁴", "1234"))

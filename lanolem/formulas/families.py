@@ -85,12 +85,13 @@ FAMILIES = {
         Template("abs(x)", 0.015, "signed"),
         Template("sign(x)", 0.015, "signed", fitted="tanh(s*x)", absorbs=True),
     ],
+    # Some function of time fits any single run, so these come last.
     "forcing": [
-        Template("sin(w*t)", 0.002),
-        Template("cos(w*t)", 0.002),
-        Template("sin(w*t + b)", 0.002),
-        Template("t", 0.004),
-        Template("exp(a*t)", 0.002, "any", True),
+        Template("sin(w*t)", 0.0002),
+        Template("cos(w*t)", 0.0002),
+        Template("sin(w*t + b)", 0.0002),
+        Template("t", 0.00005),
+        Template("exp(a*t)", 0.0001, "any", True),
     ],
     "delay": [Template("u(t - tau)", 0.1)],
 }

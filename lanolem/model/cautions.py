@@ -17,13 +17,14 @@ _BELOW_ZERO = 0.02  # of an argument's size, by which it may be negative unremar
 
 
 def check_run(fitted: Fitted, states: Floats, times: Floats, inputs: Floats) -> None:
-    """Warn if a run blows up, leaves a function's domain, or leaves the range of an approximation."""
+    """Warn if a run blows up, or leaves a function's domain or an approximation's range."""
     describe, names = fitted.layout.clock.describe, fitted.names
     lost, points = np.isnan(states).any(axis=1), np.hstack([states, inputs])
     if lost.any():
         return _warn(
             f"The free run blows up by time {describe(times[np.argmax(lost)])}, and is NaN from "
-            "there. The equations hold only near the data: look less far ahead, or fit a lower degree."
+            "there. The equations hold only near the data: look less far ahead, or fit a lower "
+            "degree."
         )
     if (trusted := fitted.result.trusted) is not None:
         margin = _MARGIN * (trusted[1] - trusted[0])
@@ -55,8 +56,9 @@ def check_run(fitted: Fitted, states: Floats, times: Floats, inputs: Floats) -> 
         outside = arguments < -_BELOW_ZERO * np.abs(arguments).max(axis=1, keepdims=True)
         for node, row in np.argwhere(outside)[:1]:
             _warn(
-                f"At time {describe(times[row])}, {Text(names)(fragile[node])} is outside its domain. "
-                "A root or a power of a negative number is taken as 0, and a logarithm as that of its size."
+                f"At time {describe(times[row])}, {Text(names)(fragile[node])} is outside its "
+                "domain. A root or a power of a negative number is taken as 0, and a logarithm as "
+                "that of its size."
             )
 
 

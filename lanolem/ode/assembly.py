@@ -105,8 +105,8 @@ def _candidates(selection: Selection, mdl: float, best: Selection, model: Model)
             rates, terms = table.rates, table.terms
             text = None if alike else "\n".join(Text(names).equations(terms, rates))
         bits, count = mdl + BITS * (fit.cost - chosen.cost), int(np.count_nonzero(rates))
-        form = (rates, None, terms) if alike else (None, None, None)
-        found.append(Candidate(bits, count, settings, *form, selection.law, text))
+        candidate = Candidate(bits, count, settings, rates, None, terms, selection.law, text)
+        found.append(candidate if alike else replace(candidate, rates=None, terms=None))
     return found
 
 

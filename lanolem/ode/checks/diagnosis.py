@@ -13,10 +13,11 @@ from lanolem.ode.checks.free_run import free_run_warnings
 from lanolem.ode.checks.parameters import stated_warnings
 from lanolem.ode.checks.remedies import Remedy
 from lanolem.ode.checks.ties import tie
+from lanolem.ode.search.contest import FEWEST_VALUES
 from lanolem.ode.search.misfit import correlation_times
 from lanolem.ode.search.selection import Selection
 
-_FEWEST_VALUES, _CELLS_PER_TERM = 25, 8
+_CELLS_PER_TERM = 8
 _MOSTLY = 0.5  # of a column's variance
 _EXACTLY = 1e-6  # columns that agree this closely were computed from each other
 
@@ -47,7 +48,7 @@ class Diagnosis:
         cells = self._selection.states.prepared.record.cells
         # Without a choice of terms, the intervals tell all.
         if self._selection.states.knowledge.open_equations and (
-            cells.max() < _FEWEST_VALUES or cells.sum() < _CELLS_PER_TERM * self._selection.n_terms
+            cells.max() < FEWEST_VALUES or cells.sum() < _CELLS_PER_TERM * self._selection.n_terms
         ):
             yield (
                 f"The record is too short to choose the terms with confidence: it has only "
@@ -59,10 +60,11 @@ class Diagnosis:
         rows = np.flatnonzero(self._selection.states.prepared.treatment.jumps)
         if len(rows):
             yield (
-                f"The data jumps {counted(len(rows), 'time')} in a way that the equations cannot, so "
-                f"the record was cut there: before {joined([self._series.place(row) for row in rows], 5)}. "
-                "If these are separate runs, say so (--run). If something was done to the system "
-                "then, give it as an input."
+                f"The data jumps {counted(len(rows), 'time')} in a way that the equations cannot, "
+                "so the record was cut there: before "
+                f"{joined([self._series.place(row) for row in rows.tolist()], 5)}. If these are "
+                "separate runs, say so (--run). If something was done to the system then, give it "
+                "as an input."
             )
 
     def _copies(self) -> Iterator[str]:
@@ -85,9 +87,10 @@ class Diagnosis:
         ]
         if still and (not self._model.rates.any() or self._selection.is_doubtful):
             yield (
-                f"No rule was found for {joined([quote(self._text.names.states[i]) for i in still])}, "
-                "so the best guess is a random walk. If it clearly moves by a rule, it may have a "
-                "delay or an input that was not recorded, or need finer sampling."
+                "No rule was found for "
+                f"{joined([quote(self._text.names.states[i]) for i in still])}, so the best guess "
+                "is a random walk. If it clearly moves by a rule, it may have a delay or an input "
+                "that was not recorded, or need finer sampling."
             )
 
     def _noisy(self) -> Iterator[str]:
@@ -108,8 +111,9 @@ class Diagnosis:
             columns = joined([quote(self._series.names[c]) for c in np.flatnonzero(times > 1)])
             yield (
                 f"The errors in {columns} are not white: they follow a pattern for about "
-                f"{times.max():.0f} rows, so the equations are only an approximation. The system may "
-                "have a delay or an input that was not recorded, or the data may have been smoothed."
+                f"{times.max():.0f} rows, so the equations are only an approximation. The system "
+                "may have a delay or an input that was not recorded, or the data may have been "
+                "smoothed."
             )
 
     def _signs(self) -> Iterator[str]:

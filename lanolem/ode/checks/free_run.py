@@ -39,8 +39,9 @@ def free_run_warnings(selection: Selection, model: Model, step: float) -> Iterat
         lost = np.isnan(onward).any(axis=1)
     if lost.any():
         yield (
-            f"A free run of the equations blows up within {(times[np.argmax(lost)] - times[0]) / step:.0f} "
-            "steps. Trust them only near the data and for short forecasts, or lower the degree."
+            "A free run of the equations blows up within "
+            f"{(times[np.argmax(lost)] - times[0]) / step:.0f} steps. Trust them only near the "
+            "data and for short forecasts, or lower the degree."
         )
     elif selection.is_doubtful and len(states.anchors) and model.rates.any():
         measured, spread = len(states.anchors), np.maximum(fit.states[:k].std(axis=1), 1e-12)
@@ -56,7 +57,7 @@ def free_run_warnings(selection: Selection, model: Model, step: float) -> Iterat
         if np.sqrt(np.mean(errors**2, axis=0)).max() > _ASTRAY:
             steps = (times[np.argmax(np.abs(errors).max(axis=1) > _ASTRAY)] - times[0]) / step
             yield (
-                f"A free run of the equations does not follow the data: it strays within {steps:.0f} "
-                "steps. Either random pushes drive the system, or the equations miss something. Use "
-                "them for short forecasts only."
+                "A free run of the equations does not follow the data: it strays within "
+                f"{steps:.0f} steps. Either random pushes drive the system, or the equations miss "
+                "something. Use them for short forecasts only."
             )

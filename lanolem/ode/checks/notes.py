@@ -73,8 +73,9 @@ def _law(selection: Selection, result: Result) -> Iterator[str]:
             f"{names[i]} by {size:.0%}" for i, size in zip(model.system.per_run, sizes, strict=True)
         ]
         yield (
-            f"The runs differ: {joined(shares, 8)}. The equations show the typical values, and their "
-            "intervals allow for the differences. The table of parameters has each run's own."
+            f"The runs differ: {joined(shares, 8)}. The equations show the typical values, and "
+            "their intervals allow for the differences. The table of parameters has each run's "
+            "own."
         )
 
 
@@ -87,7 +88,10 @@ def _measurements(selection: Selection, result: Result, series: Series) -> Itera
     laws = result.model.noise_laws
     if result.outliers:
         were = "was" if len(result.outliers) == 1 else "were"
-        yield f"{counted(len(result.outliers), 'cell')} {were} discounted as outliers, and {were} not fitted."
+        yield (
+            f"{counted(len(result.outliers), 'cell')} {were} discounted as outliers, and {were} "
+            "not fitted."
+        )
     for kind, phrase in _LAWS.items():
         if names := [
             quote(name) for name, law in zip(series.names, laws, strict=True) if law.name == kind
@@ -102,7 +106,10 @@ def _measurements(selection: Selection, result: Result, series: Series) -> Itera
     for name, law, cells in zip(series.names, laws, series.values.T, strict=True):
         for bound in law.bounds:
             count = counted(int(np.sum(cells == bound.value)), "cell")
-            yield f"{quote(name)} is taken to be {'at least' if bound.side > 0 else 'at most'} {bound.limit:g} in {count}, where it is beyond what was measured."
+            yield (
+                f"{quote(name)} is taken to be {'at least' if bound.side > 0 else 'at most'} "
+                f"{bound.limit:g} in {count}, where it is beyond what was measured."
+            )
     if selection.states.prepared.free_interpolation and result.model.interpolation in _WAYS:
         yield f"The inputs are taken to {_WAYS[result.model.interpolation]}, as the data prefers."
 

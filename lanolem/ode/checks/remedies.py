@@ -108,12 +108,14 @@ def _shape(selection: Selection, contest: Contest, behind: float) -> tuple[Remed
         )
         return Remedy(
             gain,
-            f'{quote(name)} seems to act after a dead time of about {format_number(delay)}, which {better}. Fit again with terms="auto" (--terms auto) to include it.',
+            f"{quote(name)} seems to act after a dead time of about {format_number(delay)}, which "
+            f'{better}. Fit again with terms="auto" (--terms auto) to include it.',
         ), settled
     return Remedy(
         gain,
-        f"The law is probably no polynomial: a model with {joined(list(dict.fromkeys(map(text, terms))))} "
-        f'{better}. These equations hold only near the data. Fit again with terms="auto" (--terms auto).',
+        "The law is probably no polynomial: a model with "
+        f"{joined(list(dict.fromkeys(map(text, terms))))} {better}. These equations hold only "
+        'near the data. Fit again with terms="auto" (--terms auto).',
     ), settled
 
 

@@ -35,10 +35,11 @@ def tie(selection: Selection, result: Result) -> Iterator[str]:
             continue
         if rival.rates is None:
             if extra < _DROP_BITS and (rival.law or result.law):
-                other = (
-                    rival.law or f"a model with {counted(int(rival.settings['n_states']), 'state')}"
+                states = counted(int(rival.settings["n_states"]), "state")
+                yield (
+                    f"The data cannot tell this model from {rival.law or f'one with {states}'}, "
+                    f"which {margin}. Record for longer, or measure another state."
                 )
-                yield f"The data cannot tell this model from {other}, which {margin}. Look at the rival models. Record for longer, or measure another state."
                 return
             continue
         own = _terms(rival.terms_beside(model), rival.rates)
@@ -53,14 +54,14 @@ def tie(selection: Selection, result: Result) -> Iterator[str]:
             continue
         if (advice := _experiment(selection, result, rival)) is None:
             continue
-        change = ", and ".join(
-            filter(
-                None, [lacking and f"without {joined(lacking)}", added and f"with {joined(added)}"]
-            )
-        )  # type: ignore[list-item]
-        other = f"a model {change}" + f" ({rival.law})" * bool(
-            rival.law and rival.law != result.law
-        )
+        changes = [
+            f"{word} {joined(own)}" for word, own in (("without", lacking), ("with", added)) if own
+        ]
+        other = f"a model {', and '.join(changes)}"
+        if rival.law and rival.law != result.law:
+            other = rival.law
+        elif result.law and lacking and added:
+            other = f"the model {'; '.join(text.equations(rival.terms_beside(model), rival.rates))}"
         brief = selection.states.prepared.turns < 1 and selection.states.count > 2
         yield (
             "The record is too short to be sure of the terms. " * brief
@@ -124,7 +125,8 @@ def _experiment(selection: Selection, result: Result, rival: Candidate) -> str |
         or places[:k]
     )
     driven = [places[i] for i in range(k, len(seen)) if i in changed]
-    return f"They differ most in a run that starts from {start}{', with ' + joined(driven) if driven else ''}: that is the experiment to do next."
+    start += f", with {joined(driven)}" if driven else ""
+    return f"They differ most in a run that starts from {start}: that is the experiment to do next."
 
 
 def _matters(sums: list[tree.Formula], k: int, rival: Candidate, result: Result) -> set[int]:

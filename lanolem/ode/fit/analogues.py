@@ -9,7 +9,7 @@ _PASSES, _ANALOGUES = 3, 3
 
 
 def filled_by_analogues(values: Floats, inputs: Floats, steps: Floats) -> Floats:
-    """(n, d) the values, with a missing cell taken from what followed the rows most like its last."""
+    """(n, d) the values; a missing cell is what followed the rows most like the one before it."""
     mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
     filled = np.where(np.isnan(values), mean, values)
     follows = np.append(False, np.isclose(steps[:-1], 1, atol=0.1))

@@ -104,7 +104,7 @@ def _candidates(
 def _mixtures(
     errors: Floats, factors: Floats, tails: Floats, wild: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """For each law (rows), by EM: its cost, its level, and the share of outliers, which may be 0."""
+    """For each law (rows), by EM: its cost, its level, and the share of outliers."""
     squares, tiny = errors**2 / factors, 1e-300
     both = []
     for start in (0.0, 0.02):

@@ -1,4 +1,4 @@
-"""How each measured cell enters the fit: as it is, with another weight, as a bound, or not at all."""
+"""How each cell enters the fit: as it is, with another weight, as a bound, or not at all."""
 
 from dataclasses import dataclass, replace
 
@@ -72,10 +72,8 @@ class Treatment:
         """
         if self.setting == "gaussian":
             return self
-        values, scales, outliers, cleared, expected = (
-            own.copy()
-            for own in (self.values, self.scales, self.outliers, self.cleared, self.expected)
-        )
+        values, scales, expected = self.values.copy(), self.scales.copy(), self.expected.copy()
+        outliers, cleared = self.outliers.copy(), self.cleared.copy()
         expected[rows], laws, given = signal, list(self.laws), given_std(self.series)
         for c, law in enumerate(self.laws):
             raw, mean, doubt = self.series.values[rows, c], signal[:, c], variance[:, c]
@@ -85,7 +83,7 @@ class Treatment:
             spread = float(np.ptp(np.nanquantile(plain, [0.1, 0.9])) / 2.56) or float(
                 np.nanstd(plain)
             )
-            allowed = LAWS if self.setting == "auto" else (self.setting,)
+            allowed: tuple[str, ...] = LAWS if self.setting == "auto" else (self.setting,)
             factors = law.factor(mean, doubt)
             vague = (
                 np.median(doubt / factors) > _UNINFORMATIVE * levels[c]

@@ -54,7 +54,7 @@ class Choice:
 def propose(
     view: Whitened, shapes: Sequence[Shape], known: Sequence[Part], present: Choice, depth: int = 3
 ) -> list[Choice]:
-    """Sets of terms, best first. `known` are the shapes that the fit has, as they would be added."""
+    """Sets of terms, best first. `known` are the fit's shapes, as they would be added."""
     parts, table = _table(view, shapes, known)
     if not parts:
         return []

@@ -80,11 +80,13 @@ def _with_all_varying(
         is_own=states.knowledge.system is not None and states.knowledge.is_own,
     )
     try:
-        own = select(knowledge)
+        varied = select(knowledge)
     except FitError:
         return None
     charge = selection.charge + problem.library.charges(fit.support)
-    return replace(own, law=selection.law, charge=charge + _CHARGE * len(parameters), varied=True)
+    return replace(
+        varied, law=selection.law, charge=charge + _CHARGE * len(parameters), varied=True
+    )
 
 
 def _pruned(selection: Selection, select: Callable[[Knowledge], Selection]) -> Selection:

@@ -134,8 +134,8 @@ class Whitened:
     def whitened(self, rows: Floats) -> Floats:
         """(cells, len(rows)) the columns of functions."""
         count, width, record = len(rows), self._linear.points.shape[1], self._problem.record
-        halves = (np.ascontiguousarray(part) for part in (rows[:, :width], rows[:, width:]))
-        areas = simpson(*halves, np.arange(count), record.steps, record.is_map)
+        nodes, middles = map(np.ascontiguousarray, (rows[:, :width], rows[:, width:]))
+        areas = simpson(nodes, middles, np.arange(count), record.steps, record.is_map)
         places = np.full(count, self.equation), np.arange(count)
         columns = elimination.Columns(*places, areas, count, _NO_SLOPES, _NO_SLOPES)
         return self._projected(self._root * self._whiten(columns)[self._kept, :-1])

@@ -30,9 +30,11 @@ _ABSENT_TERMS = 3.0
 # That a record follows one of the laws that suit it, against any other equations. A search among
 # very many sets of terms can fit some of a real record's quirks, which the odds have to outweigh.
 _LAW_ODDS = 8.0
-# For each state that nobody measured: of a law, and one that the search brings in, whose scale is
-# fitted for free.
+_AMENDED = 4.0  # that a law needs more terms
+# For each state that nobody measured: of a law that leaves its start open, and one that the search
+# brings in, whose scale is fitted for free.
 _HIDDEN_CHARGE, _UNNAMED_CHARGE = 9.0, 16.0
+FEWEST_VALUES = 25  # in a column, with which single terms can be chosen with confidence
 _SHORT = 100  # values in a column, below which every law that suits is tried
 _BELOW_ZERO = 4.0  # standard deviations of the noise, by which an amount may be negative
 _NEAR_BITS = 30.0  # how far a model may trail the best, and still be worth improving
@@ -160,6 +162,7 @@ class Contest:
         own, best = found[order[0]]
         if (
             best.is_doubtful
+            and record.cells.max() >= FEWEST_VALUES
             and _bits_behind(best, [base, *laws])
             < 0.1 * best.problem.record.cells.sum() + _NEAR_BITS
         ):
@@ -168,7 +171,7 @@ class Contest:
         return laws
 
     def by_run(self, selection: Selection) -> list[Selection]:
-        """The selection's equations with parameters that differ by run, if that describes better."""
+        """The selection's equations with parameters that differ by run, if that is shorter."""
         return varying_by_run(
             selection,
             lambda knowledge: select(
@@ -183,10 +186,14 @@ class Contest:
             selection = self.select(prepared, knowledge)
         except FitError:
             return []
-        charge = 2 * np.log(odds / own.law.odds) + _HIDDEN_CHARGE * (
-            own.n_states - len(own.columns)
-        )
-        return [replace(selection, law=own.law.name, charge=charge - _ABSENT_TERMS * own.n_states)]
+        assert knowledge.system is not None
+        unknown = own.n_states - len(own.columns) - len(knowledge.system.initial)
+        charge = 2 * np.log(odds / own.law.odds) + _HIDDEN_CHARGE * max(unknown, 0)
+        if knowledge.open_equations:
+            charge += _AMENDED * bool(own.law.name)
+        else:
+            charge -= _ABSENT_TERMS * own.n_states
+        return [replace(selection, law=own.law.name, charge=charge)]
 
     def _placements(self, prepared: Prepared) -> Iterator[Placement]:
         record, inputs = prepared.record, prepared.treatment.series.inputs
@@ -233,7 +240,7 @@ def has_idle_state(selection: Selection) -> bool:
 
 
 def _is_worth_trying(own: Placement, base: Selection, degree: int) -> bool:
-    """Among polynomials, a search that is sure of itself is challenged only by a law much like it."""
+    """A polynomial search that is sure of itself is challenged only by a law much like it."""
     monomials, powers, library = own.monomials, base.states.knowledge.powers, base.problem.library
     if (
         monomials is None

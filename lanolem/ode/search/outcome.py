@@ -22,7 +22,7 @@ BITS = float(1 / (2 * np.log(2)))  # in one χ² unit
 
 
 def description_length(selection: Selection, weight: float | None = None) -> float:
-    """The bits for the chosen model and all the data; or the fitted cells alone, each as `weight`."""
+    """The bits for the model and all the data; or for the fitted cells, each as `weight`."""
     problem, fit, cells = selection.problem, selection.fit, selection.problem.record.cells
     # A learned loading or offset is stated to the precision that its column's cells give it.
     loadings = (len(fit.states) + 1) * np.log(cells / fit.noise)[problem.mixed].sum()

@@ -102,7 +102,7 @@ def _with_cells_settled(prepared: Prepared, problem: Problem, fit: Fit) -> _Trea
 
 
 def _with_jumps(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated | None:
-    """Cut where the state seems to jump, and keep the cuts that prove clear. None if there are none."""
+    """Cut where the state seems to jump, and keep the cuts that prove clear, if any."""
     rows = problem.record.rows[
         (problem.record.rows >= 0) & np.isfinite(problem.record.values).any(axis=1)
     ]

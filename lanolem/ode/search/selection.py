@@ -77,7 +77,7 @@ class _Stages:
             self.searches = stated.refined(stated.refined(self.searches))
 
     def revise(self) -> bool:
-        """Let the best fit revise how the data is treated, and search on, until both are at rest."""
+        """Let the best fit revise how the data is treated, and search on, until both rest."""
         for turn in range(_REVISIONS):
             leader = min(self.searches, key=lambda search: search.best.cost)
             again = revision.revised(self.states.prepared, leader.problem, leader.best)

@@ -1,4 +1,4 @@
-"""Shapes on offer for one record: each template on each variable that suits it, sized by the data."""
+"""Shapes on offer for one record: each template on each variable that suits it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -149,7 +149,10 @@ def _placed(
             )
             shape = replace(shape, divisor=substitute(placed, {chosen[0]: float(typical)}))
         if template.fitted:
-            steep = {parameter(LETTERS.index("s")): _STEEP / float(values[0].std()), x: chosen[0]}
+            steep: dict[Formula, Formula | float] = {
+                parameter(LETTERS.index("s")): _STEEP / float(values[0].std()),
+                x: chosen[0],
+            }
             shape = replace(shape, stand_in=substitute(read_template(template.fitted), steep))
         yield shape
 

@@ -13,6 +13,7 @@ from lanolem.ode.search import beam
 from lanolem.ode.search.columns import Whitened
 from lanolem.ode.search.descent import Search
 from lanolem.ode.search.extension import Extension, extended, term_charge, translated, with_terms
+from lanolem.ode.search.misfit import cell_weight
 from lanolem.ode.search.shapes import Shape, shapes_on_offer
 from lanolem.ode.search.states import States
 
@@ -21,7 +22,8 @@ _REFITS, _REACH = 8, 25.0  # proposals for an equation, and by how much one may 
 # Proposals are made with Q at least this many times its floor, and at these shares of the fit's.
 _LEAST_SLACK, _SLACKS = 1e3, (0.3, 0.03, 1.0, 0.1)
 _MOST_SHAPED = 400  # terms in the library
-_SAME = 4.0
+_SAME, _WORTH_A_SWEEP = 4.0, 25.0  # in χ² units
+_LONG = 1_000  # values in a column
 
 
 class Shaper:
@@ -50,6 +52,7 @@ class Shaper:
     ) -> Search:
         """Sweep over the open equations, until a sweep changes nothing."""
         equations = self.states.knowledge.open_equations if equations is None else equations
+        long = search.problem.record.cells.max() > _LONG
         for sweep in range(sweeps or _SWEEPS):
             before, was_doubtful = search.best.cost, search.is_doubtful
             shaped = self.extension.present(search.problem.library, search.best)
@@ -58,6 +61,14 @@ class Shaper:
                     search = self._renewed(search, equation, _SLACKS[sweep], depth)
             same = shaped == self.extension.present(search.problem.library, search.best)
             if same and search.best.cost > before - _SAME and (sweep or not was_doubtful):
+                break
+            # Under a misfit that stays, cells count for less, and so does what a sweep gains.
+            weight = cell_weight(search)
+            if (
+                weight < 1
+                and (before - search.best.cost) * weight < _WORTH_A_SWEEP
+                and (sweep or long)
+            ):
                 break
             if len(equations) == 1 and not search.is_doubtful and sweep:
                 break
@@ -80,7 +91,7 @@ class Shaper:
             return search
         shaped = extension.present(library, fit)
         elsewhere = {term.instance for term in shaped if term.equation != equation}
-        parts = []
+        parts: list[beam.Part] = []
         for term in shaped:
             values, borrowed = (
                 fit.rates[extension.inner(library, term.instance)],
