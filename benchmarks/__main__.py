@@ -9,7 +9,7 @@ import click
 # Set before NumPy loads: spare BLAS threads would count as CPU time.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
-from benchmarks import ratio, records, recovery, scaling, smoother, threads
+from benchmarks import dirt, ratio, records, recovery, scaling, shaped, smoother, stated, threads
 from benchmarks.timing import ESTIMATORS, Rows
 
 _PER_ESTIMATOR = {
@@ -26,6 +26,10 @@ JOBS: dict[str, Callable[[], Rows]] = {
     },
     "smoother": smoother.measure,
     "recovery": recovery.measure,
+    "stated": stated.measure,
+    "lacking": stated.measure_lacking,
+    "dirt": dirt.measure,
+    "shaped": shaped.measure,
 }
 
 

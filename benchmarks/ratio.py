@@ -18,7 +18,7 @@ SYSTEMS = (
 _NOISE, _ROWS, _REPEATS = 0.25, 500, 2
 
 
-def stlsq_grid(values: Floats, times: Floats) -> None:
+def stlsq_grid(values: Floats | list[Floats], times: Floats | float) -> None:
     """The grid as a user of pysindy would write it, without the study's shortcuts."""
     import pysindy
 

@@ -15,7 +15,7 @@ ESTIMATORS = ("LaNoLem", "LaNoLemODE")
 Rows = list[dict[str, Any]]
 
 
-def fit(estimator: str, values: Floats, step: float, **settings: Any) -> Any:
+def fit(estimator: str, values: Any, step: float | None, **settings: Any) -> Any:
     """A whole fit through the public interface."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lanolem.FitWarning)
