@@ -10,8 +10,9 @@ from lanolem.formulas.printing import Text
 from lanolem.formulas.system import Parameter
 from lanolem.formulas.tree import number
 from lanolem.model.estimate import normal_quantile
+from lanolem.model.ranking import ranked, rivals
 from lanolem.model.result import Candidate, Fitted, Result
-from lanolem.model.terms import TERM_DIGITS, parameter_names, structure
+from lanolem.model.terms import TERM_DIGITS, parameter_names
 
 _LARGEST_SHIFT = 200.0  # an interval's end that lies further out would overflow
 
@@ -89,28 +90,8 @@ def rival_table(fitted: Fitted, count: int) -> pd.DataFrame:
 
 def path_table(fitted: Fitted) -> pd.DataFrame:
     """The best candidate of each size, from the smallest."""
-    best = {candidate.n_terms: candidate for candidate in reversed(_ranked(fitted.result))}
+    best = {candidate.n_terms: candidate for candidate in reversed(ranked(fitted.result))}
     return _comparison(fitted, (best[size] for size in sorted(best)))
-
-
-def rivals(result: Result) -> list[Candidate]:
-    """The candidates of `rival_table`, best first."""
-    own = result.model.expansion.terms
-    seen, found = {structure(own, result.model.rates)}, []
-    for candidate in _ranked(result):
-        if candidate.rates is not None:
-            present = structure(candidate.terms_beside(result.model), candidate.rates)
-            if present in seen:
-                continue
-            seen.add(present)
-        elif candidate.mdl == result.mdl:
-            continue
-        found.append(candidate)
-    return found
-
-
-def _ranked(result: Result) -> list[Candidate]:
-    return sorted((c for c in result.candidates if np.isfinite(c.mdl)), key=lambda c: c.mdl)
 
 
 def _comparison(fitted: Fitted, rows: Iterable[Candidate]) -> pd.DataFrame:

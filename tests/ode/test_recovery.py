@@ -94,7 +94,7 @@ def test_a_long_record_is_fitted_whole(systems, noisy, fit):
     clean, times = systems["predator"].sample(12_000, per_period=400)
     estimator = fit(noisy(clean, 0.1), times)
     systems["predator"].assert_found(estimator, error=0.005)
-    assert "fitted to 24,000" in estimator.notes_[0]
+    assert "fitted to 24,000" in " ".join(estimator.notes_)
 
 
 def test_process_noise_and_the_damping_that_it_hides(fit):

@@ -219,7 +219,7 @@ def test_a_constant_input_is_noted_where_nothing_says_how_it_acts(fit):
     t = np.linspace(0, 500, 200)
     estimator = fit(21 + 35 * (1 - np.exp(-t / 140)) + errors(0.1, 200), t, 50)
     assert estimator.summary().term.tolist() == ["1", "x"]
-    assert "always 50" in estimator.notes_[0]
+    assert "always 50" in " ".join(estimator.notes_)
 
 
 def test_parameters_that_the_data_cannot_fix_are_named(fit):

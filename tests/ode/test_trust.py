@@ -70,7 +70,7 @@ def test_terms_that_the_trajectory_cannot_tell_apart(noisy, fit):
 
 
 def test_a_precise_record_of_no_polynomial_stays_short(fit):
-    times = np.arange(3000) * 0.05
+    times = np.arange(1000) * 0.05
     swing = solve_ivp(
         lambda _, s: [s[1], -np.sin(s[0]) - 0.02 * np.tanh(5 * s[1])],
         (0, times[-1]),
@@ -82,7 +82,8 @@ def test_a_precise_record_of_no_polynomial_stays_short(fit):
     estimator = fit(swing.y.T, times)
     assert np.count_nonzero(estimator.coefficients()) <= 8
     assert estimator.coefficients()[1, 1] == pytest.approx(-1, rel=0.08)
-    assert warned(estimator, "not white")
+    assert "no polynomial" in estimator.warnings_[0]
+    assert "sin(x)" in estimator.warnings_[0]
 
 
 def test_a_free_run_that_blows_up(noisy, fit):

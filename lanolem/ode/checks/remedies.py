@@ -100,6 +100,7 @@ def _shape(selection: Selection, contest: Contest, behind: float) -> tuple[Remed
     better = (
         f"describes the data {gain:,.0f} bits better" if gain >= 1 else "describes the data as well"
     )
+    verdict = "is probably" if gain > _CLEAR_GAIN else "may be"
     settled = not wider.is_doubtful
     for late in system.delays:
         name, delay = (
@@ -113,7 +114,7 @@ def _shape(selection: Selection, contest: Contest, behind: float) -> tuple[Remed
         ), settled
     return Remedy(
         gain,
-        "The law is probably no polynomial: a model with "
+        f"The law {verdict} no polynomial: a model with "
         f"{joined(list(dict.fromkeys(map(text, terms))))} {better}. These equations hold only "
         'near the data. Fit again with terms="auto" (--terms auto).',
     ), settled

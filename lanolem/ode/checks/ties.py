@@ -10,8 +10,8 @@ from lanolem.formulas import tree
 from lanolem.formulas.printing import Text, format_number, quote
 from lanolem.formulas.system import System
 from lanolem.formulas.tape import Recorder, values_at
+from lanolem.model.ranking import rivals
 from lanolem.model.result import Candidate, Result
-from lanolem.model.summaries import rivals
 from lanolem.model.terms import outline
 from lanolem.ode.search.selection import Selection
 
@@ -19,6 +19,7 @@ from lanolem.ode.search.selection import Selection
 _ADD_BITS, _DROP_BITS, _SWAP_BITS = 1.5, 4.0, 6.0
 # Experiments are looked for this share of the data's range beyond it, on each side.
 _REACH, _TRIED = 0.5, 512
+_MUCH = 0.2  # of a coefficient
 _SAME = 0.03  # of the rates' size: rivals that differ by less out there are one model
 
 
@@ -47,9 +48,11 @@ def tie(selection: Selection, result: Result) -> Iterator[str]:
             [f"{text.left(i)}[{text(a[i, key])}]" for i, key in a if (i, key) not in b]
             for a, b in ((chosen, own), (own, chosen))
         )
+        swaps = bool(lacking and added)
+        only_adds = not lacking and not _takes_over(rival, result)
         # A change of the hidden variables gives other terms and just the same fit.
-        if extra >= (_ADD_BITS if not lacking else _SWAP_BITS if added else _DROP_BITS) or (
-            len(selection.states.unnamed) and lacking and added
+        if extra >= (_SWAP_BITS if swaps else _ADD_BITS if only_adds else _DROP_BITS) or (
+            swaps and len(selection.states.unnamed)
         ):
             continue
         if (advice := _experiment(selection, result, rival)) is None:
@@ -74,6 +77,15 @@ def _terms(
     terms: tuple[tree.Formula, ...], rates: Floats
 ) -> dict[tuple[int, tree.Formula], tree.Formula]:
     return {(i, outline(terms[j])): terms[j] for i, j in np.argwhere(rates).tolist()}
+
+
+def _takes_over(rival: Candidate, result: Result) -> bool:
+    """Whether the terms that a rival adds do much of the work of one that is there."""
+    model = result.model
+    if rival.rates is None or rival.terms_beside(model) != model.expansion.terms:
+        return False
+    present = model.rates != 0
+    return bool((np.abs(rival.rates[present] / model.rates[present] - 1) > _MUCH).any())
 
 
 def _experiment(selection: Selection, result: Result, rival: Candidate) -> str | None:

@@ -125,6 +125,7 @@ class Range:
         self._errors(parameters[None], first[None], path)
         return path
 
+    @np.errstate(over="ignore", invalid="ignore")
     def squared_errors(self, guess: Guesses) -> Floats:
         """(d,) the mean in each column, for one guess."""
         errors = self._errors(guess.parameters, guess.first)[:, 0]
