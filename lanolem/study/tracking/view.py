@@ -16,8 +16,8 @@ _TAG = f"mlflow.sharedViewState.{_KEY}"
 # Columns in order, with widths in pixels at which the results fit a laptop's screen. The first
 # two are always shown.
 _WIDTHS = {
-    "tags.`mlflow.runName`": 140,
-    "attributes.start_time": 100,
+    "attributes.`Run Name`": 140,
+    "runDateAndNestInfo": 110,
     "params.`method`": 125,
     "params.`system`": 95,
     "params.`noise`": 70,
