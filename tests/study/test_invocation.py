@@ -51,7 +51,8 @@ def test_make_shows_why_a_job_failed_and_repeats_it_at_the_end(project, root):
 def test_every_core_gets_a_job_before_any_job_ends(project):
     # Each job waits for all 40 to have started, so one that is held back fails the others.
     started = "[ $(wc -l < jobs.txt) -ge 40 ]"
-    with stubbed(project, f"for _ in $(seq 60); do {started} || sleep 1; done; {started};"):
+    wait = f"for _ in $(seq 60); do {started} && break; sleep 1; done; {started} || return 1;"
+    with stubbed(project, wait):
         project.run("data", "--cores", "40", seeds=list(range(40)))
     assert len(list(project.folder.glob("out/cases/**/data.npz"))) == 40
 
