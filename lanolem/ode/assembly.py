@@ -49,7 +49,7 @@ def assemble(found: Sequence[Selection], series: Series, contest: Contest) -> Re
             model,
         ),
         by_run=run_values(best, series),
-        outliers=outliers(best),
+        outliers=outliers(best, model),
         law=best.law,
     )
     # A law has no open equation in which to try anything, but the search that it beat has.
@@ -61,6 +61,8 @@ def assemble(found: Sequence[Selection], series: Series, contest: Contest) -> Re
         remedy = likeliest_remedy(
             sampled[searched], contest, most_states, bits[searched] - bits[winner]
         )
+    if remedy:  # A law that only stands in for something else does not lend its name.
+        result = replace(result, law=None)
     diagnosis = Diagnosis(best, result, series, remedy)
     if diagnosis.is_approximation:
         result = replace(result, trusted=_range(best))
@@ -132,17 +134,22 @@ def _evidence(selections: Sequence[Selection], model: Model) -> Floats:
     return np.where(model.rates != 0, bits, np.nan)
 
 
-def outliers(selection: Selection) -> tuple[Outlier, ...]:
+def outliers(selection: Selection, model: Model) -> tuple[Outlier, ...]:
     """The cells that were discounted."""
     treatment = selection.states.prepared.treatment
     series = treatment.series
+    if not treatment.outliers.any():
+        return ()
+    expected = model.smooth(
+        replace(series, values=np.where(treatment.outliers, np.nan, series.values))
+    ).mean
     return tuple(
         Outlier(
             run=int(series.runs[row]),
             row=int(row - series.bounds[series.runs[row]]),
             column=int(column),
             value=float(series.values[row, column]),
-            expected=float(treatment.expected[row, column]),
+            expected=float(expected[row, column]),
         )
         for row, column in np.argwhere(treatment.outliers)
     )

@@ -88,10 +88,10 @@ class _Discoverer(Estimator):
             is_map=self._is_map,
         )
         with _runner(check_jobs(self.n_jobs)) as run:
-            contest = Contest(offer, self.max_terms, run, series.clock.name)
+            contest = Contest(offer, self.max_terms, run, series.clock.name, prepared)
             if offer.own:  # they name the states
                 counts = [k for k in counts if k >= len(usual.allowed)]
-            found = contest.held(prepared, knowledge_for, counts, declared.n_states)
+            found = contest.held(knowledge_for, counts, declared.n_states)
             return assemble(found, series, contest)
 
     def _state_counts(self, series: Series, declared: Declarations) -> list[int]:

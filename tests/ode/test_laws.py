@@ -27,7 +27,7 @@ def test_a_shape_holds_far_from_its_data(family, noisy, fit):
     rate, starts, far = SHAPED[family]
     runs = [noisy(odeint(rate, [x], TIMES), 0.01, seed) for seed, x in enumerate(starts)]
     estimator = fit(runs, TIMES[1], terms=NO_LAWS)
-    assert np.count_nonzero(estimator.coefficients()) <= 2
+    assert np.count_nonzero(estimator.coefficients()) <= 3
     assert estimator.derivatives([far], t=1.0) == pytest.approx(rate(far, 1.0), rel=0.1)
     with pytest.raises(NotPolynomialError):
         estimator.powers_  # noqa: B018

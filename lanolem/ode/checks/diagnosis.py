@@ -38,8 +38,10 @@ class Diagnosis:
         self.is_approximation = bool(misfit or straying or selection.shortfall)
         """Whether the equations should not be trusted beyond the data."""
         doubts = () if remedy else (*self._noisy(), *self._short(), *tie(selection, result))
+        explained = remedy and not selection.states.knowledge.is_own
+        stated = () if explained else stated_warnings(selection, result.model)
         self.warnings = (
-            *(*self._copies(), *misfit, *stated_warnings(selection, result.model)),
+            *(*self._copies(), *misfit, *stated),
             *(*self._jumps(), *doubts, *self._signs(), *straying),
         )
         """Each doubt, with its remedy."""

@@ -87,11 +87,8 @@ def _with_error(value: float, error: float) -> str:
 def _measurements(selection: Selection, result: Result, series: Series) -> Iterator[str]:
     laws = result.model.noise_laws
     if result.outliers:
-        were = "was" if len(result.outliers) == 1 else "were"
-        yield (
-            f"{counted(len(result.outliers), 'cell')} {were} discounted as outliers, and {were} "
-            "not fitted."
-        )
+        were = "was an outlier, and was" if len(result.outliers) == 1 else "were outliers, and were"
+        yield f"{counted(len(result.outliers), 'cell')} {were} not fitted."
     for kind, phrase in _LAWS.items():
         if names := [
             quote(name) for name, law in zip(series.names, laws, strict=True) if law.name == kind

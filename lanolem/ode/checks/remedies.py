@@ -15,6 +15,7 @@ from lanolem.formulas.printing import Text, format_number, quote
 from lanolem.formulas.tree import Formula
 from lanolem.ode.fit.preparation import prepare
 from lanolem.ode.search.contest import Contest, compared, has_idle_state
+from lanolem.ode.search.descent import Search
 from lanolem.ode.search.equations import equations
 from lanolem.ode.search.outcome import BITS
 from lanolem.ode.search.selection import Selection, select
@@ -43,7 +44,11 @@ def likeliest_remedy(
     `counts_tried` is the most states so far. The selection is `behind` the best model by some bits,
     which a remedy has to make up first.
     """
-    shape = _shape(selection, contest, behind)
+    shape = _shape(selection, selection.search, contest, behind)
+    if shape is not None and not shape[1] and selection.search.problem.weight < 1:
+        # The allowance for a misfit also hides that the right shape leaves none.
+        strict = _shape(selection, selection.stages.searches[0], contest, behind)
+        shape = strict if strict is not None and strict[1] else shape
     if shape is not None and (shape[1] or not selection.is_doubtful):
         return shape[0]
     found = [shape[0]] if shape else []
@@ -54,9 +59,11 @@ def likeliest_remedy(
     return max((remedy for remedy in found if remedy.gain > behind), default=None)
 
 
-def _shape(selection: Selection, contest: Contest, behind: float) -> tuple[Remedy, bool] | None:
+def _shape(
+    selection: Selection, search: Search, contest: Contest, behind: float
+) -> tuple[Remedy, bool] | None:
     """A term that is no polynomial, or a dead time; and whether it leaves only noise."""
-    states, search, library = selection.states, selection.search, selection.problem.library
+    states, library = selection.states, selection.problem.library
     templates = [
         own for family in FAMILIES.values() for own in family if own not in contest.offer.templates
     ]
@@ -89,7 +96,7 @@ def _shape(selection: Selection, contest: Contest, behind: float) -> tuple[Remed
     best = next(
         (fit for fit in wider.ranked if shaper.extension.present(problem.library, fit)), None
     )
-    gain = BITS * (selection.chosen.cost - best.cost) - behind if best else -np.inf
+    gain = BITS * (search.best.cost - best.cost) - behind if best else -np.inf
     if best is None or not gain > (_CLEAR_GAIN if doubtful else _NEAR):
         return None
     system, values, _, forms = equations(states, shaper.extension, problem, best)

@@ -31,7 +31,6 @@ class Treatment:
     scales: Floats  # (n, d) each cell's variance over its column's level
     outliers: Bools  # (n, d)
     cleared: Bools  # (n, d) cells that were suspected, and found to be part of a misfit
-    expected: Floats  # (n, d) from the other cells
     jumps: Bools  # (n,) the rows before which the state jumps
 
     @classmethod
@@ -52,7 +51,7 @@ class Treatment:
             if series.std is not None and np.isfinite(level := given_std(series)[column]):
                 scales[:, column] = np.nan_to_num(series.std[:, column] / level, nan=1.0) ** 2
         none = np.zeros(values.shape, bool)
-        return cls(series, setting, tuple(laws), values, scales, none, none, values, none[:, 0])
+        return cls(series, setting, tuple(laws), values, scales, none, none, none[:, 0])
 
     def applied(self, record: Record, column_scale: Floats) -> Record:
         """A record with these values and weights at its rows."""
@@ -72,9 +71,9 @@ class Treatment:
         """
         if self.setting == "gaussian":
             return self
-        values, scales, expected = self.values.copy(), self.scales.copy(), self.expected.copy()
+        values, scales = self.values.copy(), self.scales.copy()
         outliers, cleared = self.outliers.copy(), self.cleared.copy()
-        expected[rows], laws, given = signal, list(self.laws), given_std(self.series)
+        laws, given = list(self.laws), given_std(self.series)
         for c, law in enumerate(self.laws):
             raw, mean, doubt = self.series.values[rows, c], signal[:, c], variance[:, c]
             plain = np.where(law.bounded(raw), np.nan, raw)
@@ -121,7 +120,6 @@ class Treatment:
             scales=scales,
             outliers=outliers,
             cleared=cleared,
-            expected=expected,
         )
 
     def differs(self, other: "Treatment") -> bool:

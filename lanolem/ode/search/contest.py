@@ -30,7 +30,9 @@ _ABSENT_TERMS = 3.0
 # That a record follows one of the laws that suit it, against any other equations. A search among
 # very many sets of terms can fit some of a real record's quirks, which the odds have to outweigh.
 _LAW_ODDS = 8.0
-_AMENDED = 4.0  # that a law needs more terms
+_PER_NUMBER, _AGAINST_NOTHING = 2.0, 10.0  # by which a law has to fit better
+_MIMICRY = 3.0  # for each number, where even the best model leaves a misfit
+_AMENDED = 6.0  # that a law needs more terms
 # For each state that nobody measured: of a law that leaves its start open, and one that the search
 # brings in, whose scale is fitted for free.
 _HIDDEN_CHARGE, _UNNAMED_CHARGE = 9.0, 16.0
@@ -50,6 +52,7 @@ class Contest:
     max_terms: int | None
     run: Runner
     time_name: str
+    untreated: Prepared  # before any fit has revised how the data is treated
 
     def select(
         self, prepared: Prepared, knowledge: Knowledge, *, revise: bool = False
@@ -61,7 +64,6 @@ class Contest:
 
     def held(
         self,
-        prepared: Prepared,
         knowledge_for: Callable[[int], Knowledge],
         counts: Sequence[int],
         usual: int,
@@ -71,7 +73,7 @@ class Contest:
         The fit with the `usual` number of states comes first, and settles how the data is treated.
         """
         first = usual if usual in counts else counts[0]
-        base = self.select(prepared, knowledge_for(first), revise=True)
+        base = self.select(self.untreated, knowledge_for(first), revise=True)
         prepared, found = base.states.prepared, [base, *self.by_run(base)]
         if base.states.knowledge.is_blank and max(counts) >= len(prepared.noise):
             degree = int(base.states.knowledge.powers.sum(axis=1).max())
@@ -142,6 +144,7 @@ class Contest:
                 found += [
                     (own, named) for named in self._named(prepared, knowledge(own), own, odds)
                 ]
+        found = [(own, named) for own, named in found if _is_called_for(named, base)]
         laws = [selection for _, selection in found]
         if (
             self.offer.templates
@@ -172,11 +175,13 @@ class Contest:
 
     def by_run(self, selection: Selection) -> list[Selection]:
         """The selection's equations with parameters that differ by run, if that is shorter."""
+        # To a fit with shared rates, the differences look like noise laws, outliers or jumps.
+        prepared = selection.states.prepared
+        misled = prepared.treatment.differs(self.untreated.treatment)
+        prepared = self.untreated if misled else prepared
         return varying_by_run(
             selection,
-            lambda knowledge: select(
-                selection.states.prepared, knowledge, (), (), None, self.run, revise=False
-            ),
+            lambda knowledge: select(prepared, knowledge, (), (), None, self.run, revise=misled),
         )
 
     def _named(
@@ -223,7 +228,10 @@ def compared(found: Sequence[Selection]) -> Floats:
         best.problem.weight,
         MOST_POINTS / best.problem.record.cells.mean() if best.is_doubtful else 1.0,
     )
-    return np.array([outcome.description_length(selection, weight) for selection in found])
+    mimicry = outcome.BITS * _MIMICRY * (weight < 1)
+    return np.array(
+        [outcome.description_length(own, weight) + mimicry * _n_numbers(own) for own in found]
+    )
 
 
 def _bits_behind(selection: Selection, others: Sequence[Selection]) -> float:
@@ -237,6 +245,22 @@ def has_idle_state(selection: Selection) -> bool:
         selection.states, selection.extension, selection.problem, selection.fit
     ).system
     return any(not expand(system.equations[index]) for index in selection.states.unnamed)
+
+
+def _is_called_for(law: Selection, base: Selection) -> bool:
+    """Whether the data asks for what a law has beyond the search's model. Odds alone do not do."""
+    extra = _n_numbers(law) - _n_numbers(base)
+    if not base.n_terms:  # Almost any law can pass for noise, or with pushes for a random walk.
+        return law.misfit < base.misfit - _AGAINST_NOTHING - _PER_NUMBER * extra * bool(
+            law.shortfall
+        )
+    return extra <= 0 or base.is_doubtful or law.misfit < base.misfit - _PER_NUMBER * extra
+
+
+def _n_numbers(selection: Selection) -> int:
+    library, support = selection.problem.library, selection.fit.support
+    stated = selection.states.knowledge.system is not None
+    return int(np.count_nonzero(support[library.n_terms if stated else 0 :]))
 
 
 def _is_worth_trying(own: Placement, base: Selection, degree: int) -> bool:

@@ -92,7 +92,7 @@ def _with_cells_settled(prepared: Prepared, problem: Problem, fit: Fit) -> _Trea
             rows[rows >= 0], signal, variance, fit.noise * scale**2
         )
         if not treatment.differs(prepared.treatment):
-            kept = replace(prepared.treatment, laws=treatment.laws, expected=treatment.expected)
+            kept = replace(prepared.treatment, laws=treatment.laws)
             return replace(prepared, treatment=kept), problem, fit
         again = _under(treatment, prepared, problem, fit)
         if not np.isfinite(again[2].cost):
@@ -138,6 +138,8 @@ def _with_jumps(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated | No
             if (clear == jumps).all()
             else _under(replace(now[0].treatment, jumps=clear), *trial)
         )
+    if (earlier := _at_their_rows(now[0].treatment)) is not None:
+        now = _under(replace(now[0].treatment, jumps=earlier), *now)
     jumps = now[0].treatment.jumps
     charge = (int(jumps.sum()) - int(before.sum())) * 2 * np.log(len(rows) / max(jumps.sum(), 1))
     return (
@@ -147,6 +149,17 @@ def _with_jumps(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated | No
         and np.isfinite(now[2].cost)
         else None
     )
+
+
+def _at_their_rows(treatment: Treatment) -> Bools | None:
+    """The jumps, if some move back a row: the first row after one can pass for an outlier."""
+    jumps, series = treatment.jumps.copy(), treatment.series
+    values = series.values / np.nanstd(series.values, axis=0)
+    for row in np.flatnonzero(jumps[2:] & treatment.outliers[1:-1].any(axis=1)) + 2:
+        before, after = np.nansum(np.diff(values[row - 2 : row + 1], axis=0) ** 2, axis=1)
+        if after < before and series.runs[row - 2] == series.runs[row]:
+            jumps[row - 1 : row + 1] = True, False
+    return None if (jumps == treatment.jumps).all() else jumps
 
 
 def _is_clear(prepared: Prepared, problem: Problem, fit: Fit) -> Bools:

@@ -68,7 +68,9 @@ def screened(prepared: Prepared, knowledge: Knowledge, record: Record) -> tuple[
     states, sizes, record = _sized(prepared, knowledge, record)
     nudge = float(prepared.turns > _MANY_TURNS or record.is_map)
     errors = Guesser(states, sizes, record, _GLANCED_NODES).glance(nudge)
-    unknowns = len(sizes.parameters) + states.count - len(states.anchors)
+    assert knowledge.system is not None
+    open_starts = max(states.count - len(states.anchors) - len(knowledge.system.initial), 0)
+    unknowns = len(sizes.parameters) + open_starts * len(record.starts)
     # No law is told apart by what is below the noise, nor by more than so many points.
     points = np.minimum(record.cells, _GLANCED_NODES)
     cost = float(points @ np.log(errors + prepared.noise_floor))
