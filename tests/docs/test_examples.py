@@ -1,11 +1,13 @@
 """Every example in the README and the docs runs, and prints what the page says it does.
 
 A page's `python` and `console` blocks run in order, in one namespace, in a folder that holds only
-`examples/`. In a console block, each shown line has to appear in the command's output, where
-`...` stands for anything. Numbers may differ in their last digits, as they do between processors.
+`examples/`. In a console block, each shown line has to appear in the command's output, and in an
+`output` block, in that of the Python before it. `...` stands for anything. Numbers may differ in
+their last digits, as they do between processors.
 """
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -13,15 +15,20 @@ import textwrap
 from pathlib import Path
 
 import matplotlib as mpl
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 from lanolem.cli import cli
+from lanolem.formulas.families import FAMILIES
+from lanolem.formulas.laws import built_in_laws
+from lanolem.formulas.operations import FUNCTIONS
+from lanolem.ode.fit.laws import LAWS
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-BLOCK = re.compile(r"^ *```(python|console)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
-NUMBER = re.compile(r"\d+\.\d+(?:e[+-]\d+)?|\d+(?=%)")
+BLOCK = re.compile(r"^ *```(python|console|output)\n(.*?)^ *```$", re.DOTALL | re.MULTILINE)
+NUMBER = re.compile(r"\d+\.\d+(?:e[+-]\d+)?|\d+(?=%)|(?<= )\d{3}(?= |$)")
 
 
 def name_of(page):
@@ -61,7 +68,7 @@ def run_console(block):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name_of
 )
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     mpl.use("agg")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -70,7 +77,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
         source = textwrap.dedent(block[2])
         if block[1] == "console":
             run_console(source)
+        elif block[1] == "output":
+            printed = capsys.readouterr().out
+            for line in source.splitlines():
+                assert is_shown(line, printed), f"did not print\n{line}\nbut\n{printed}"
         else:
+            capsys.readouterr()
             lines_above = "\n" * text.count("\n", 0, block.start(2))
             exec(compile(lines_above + source, page, "exec"), namespace)
 
@@ -80,6 +92,37 @@ def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:)([^)#]+)[^)]*\)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_to_headings(page):
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), flags=re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings}
+
+    links = re.findall(r"\]\((?!\w+:)([^)#]*)#([^)]+)\)", page.read_text("utf-8"))
+    assert [(to, at) for to, at in links if at not in anchors(page.parent / (to or page))] == []
+
+
+def test_the_example_files_are_what_their_script_writes(tmp_path):
+    runpy.run_path(shutil.copy(ROOT / "examples/simulate.py", tmp_path), run_name="__main__")
+    kept = sorted(ROOT.glob("examples/*.csv"))
+    assert [path.name for path in kept] == sorted(path.name for path in tmp_path.glob("*.csv"))
+    for path in kept:
+        pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(tmp_path / path.name))
+
+
+@pytest.mark.parametrize(
+    ("page", "words"),
+    [
+        ("models.md", [f"`{name}`" for name in FUNCTIONS]),
+        ("noise.md", [f"`{name}`" for name in LAWS]),
+        ("terms.md", [f"`{name}`" for name in FAMILIES] + [law.name for law in built_in_laws()]),
+    ],
+)
+def test_all_that_is_on_offer_is_listed(page, words):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    assert [word for word in words if word not in text] == []
 
 
 def test_a_wrong_line_would_be_noticed():
