@@ -26,6 +26,7 @@ from lanolem.ode.search.shaping import Shaper
 _CLEAR_GAIN, _NEAR = 5.0, -2.0
 _COMMON = 0.005  # the least odds of the shapes that are tried against such a polynomial
 _TRIAL_ROWS, _MOST_COLUMNS, _LARGEST_SHAPED = 500, 3, 6
+_SLIGHT = 1e-3  # Q over the squared size of the derivatives
 _UNRELATED = 0.6  # a correlation between neighbouring rows, below which they may be a map's
 
 
@@ -44,11 +45,14 @@ def likeliest_remedy(
     `counts_tried` is the most states so far. The selection is `behind` the best model by some bits,
     which a remedy has to make up first.
     """
-    shape = _shape(selection, selection.search, contest, behind)
-    if shape is not None and not shape[1] and selection.search.problem.weight < 1:
-        # The allowance for a misfit also hides that the right shape leaves none.
+    shape, problem = _shape(selection, selection.search, contest, behind), selection.problem
+    pushes = selection.calibrated.process * selection.calibrated_problem.wanders
+    # Some shape can always take up a part of a slight misfit, so there it has to leave none.
+    slight = selection.is_doubtful and (pushes < _SLIGHT * problem.speed**2).all()
+    if shape is not None and (slight or not shape[1]) and selection.search.problem.weight < 1:
+        # The allowance for a misfit hides whether a shape leaves none.
         strict = _shape(selection, selection.stages.searches[0], contest, behind)
-        shape = strict if strict is not None and strict[1] else shape
+        shape = strict if strict is not None and strict[1] else None if slight else shape
     if shape is not None and (shape[1] or not selection.is_doubtful):
         return shape[0]
     found = [shape[0]] if shape else []

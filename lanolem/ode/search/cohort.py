@@ -19,20 +19,22 @@ _CHARGE = 3.0  # in χ² units, for each parameter that differs
 _SLIGHT = 0.02  # a spread, as a share of the value, that is no difference
 
 
+def may_vary(selection: Selection) -> bool:
+    """Whether a selection is in doubt, and has enough runs and states of its own to try it."""
+    treatment, system = selection.states.prepared.treatment, selection.states.knowledge.system
+    return bool(
+        len(treatment.series.bounds) > _FEWEST_RUNS
+        and treatment.setting != "gaussian"
+        and not (system and system.per_run)
+        and not (len(selection.problem.mixed) or len(selection.states.unnamed))
+        and selection.is_doubtful
+    )
+
+
 def varying_by_run(
     selection: Selection, select: Callable[[Knowledge], Selection]
 ) -> list[Selection]:
-    """Selections in which parameters differ by run, if the chosen one is in doubt."""
-    prepared, knowledge = selection.states.prepared, selection.states.knowledge
-    stated = knowledge.system is not None and knowledge.system.per_run
-    few = len(prepared.treatment.series.bounds) <= _FEWEST_RUNS
-    plain = (
-        prepared.treatment.setting == "gaussian"
-        or len(selection.problem.mixed)
-        or len(selection.states.unnamed)
-    )
-    if few or stated or plain or not selection.is_doubtful:
-        return []
+    """The selection with parameters that differ by run, if that comes near it or beats it."""
     smaller = sorted(
         (fit for fit in selection.search.path if 0 < fit.size < selection.chosen.size),
         key=lambda fit: fit.cost,
@@ -42,8 +44,6 @@ def varying_by_run(
         own = _with_all_varying(selection, fit, select)
         if own is not None:
             found.append(own)
-            if not own.is_doubtful and fit is selection.chosen and not smaller:
-                break
     if not found:
         return []
     best = min(found, key=outcome.description_length)

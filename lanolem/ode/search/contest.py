@@ -11,9 +11,10 @@ from lanolem.formulas.expansion import expand
 from lanolem.formulas.knowledge import Knowledge
 from lanolem.formulas.laws import Law, Placement
 from lanolem.formulas.offer import Offer
-from lanolem.ode.fit.preparation import Prepared
+from lanolem.ode.fit.preparation import Prepared, retreated
+from lanolem.ode.fit.treatment import Treatment
 from lanolem.ode.search import outcome, stated
-from lanolem.ode.search.cohort import varying_by_run
+from lanolem.ode.search.cohort import may_vary, varying_by_run
 from lanolem.ode.search.descent import Runner
 from lanolem.ode.search.equations import equations
 from lanolem.ode.search.misfit import MOST_POINTS
@@ -32,7 +33,7 @@ _ABSENT_TERMS = 3.0
 _LAW_ODDS = 8.0
 _PER_NUMBER, _AGAINST_NOTHING = 2.0, 10.0  # by which a law has to fit better
 _MIMICRY = 3.0  # for each number, where even the best model leaves a misfit
-_AMENDED = 6.0  # that a law needs more terms
+_AMENDED = 6.0  # that a law needs more terms; twice that if they leave it in doubt
 # For each state that nobody measured: of a law that leaves its start open, and one that the search
 # brings in, whose scale is fitted for free.
 _HIDDEN_CHARGE, _UNNAMED_CHARGE = 9.0, 16.0
@@ -175,10 +176,15 @@ class Contest:
 
     def by_run(self, selection: Selection) -> list[Selection]:
         """The selection's equations with parameters that differ by run, if that is shorter."""
+        if not may_vary(selection):
+            return []
         # To a fit with shared rates, the differences look like noise laws, outliers or jumps.
-        prepared = selection.states.prepared
-        misled = prepared.treatment.differs(self.untreated.treatment)
-        prepared = self.untreated if misled else prepared
+        prepared, screened = selection.states.prepared, self.untreated.treatment
+        plain = Treatment.begin(screened.series, screened.setting)
+        values = np.where(screened.outliers, np.nan, plain.values)
+        plain = replace(plain, values=values, outliers=screened.outliers)
+        misled = prepared.treatment.differs(plain)
+        prepared = retreated(self.untreated, plain) if misled else prepared
         return varying_by_run(
             selection,
             lambda knowledge: select(prepared, knowledge, (), (), None, self.run, revise=misled),
@@ -195,7 +201,7 @@ class Contest:
         unknown = own.n_states - len(own.columns) - len(knowledge.system.initial)
         charge = 2 * np.log(odds / own.law.odds) + _HIDDEN_CHARGE * max(unknown, 0)
         if knowledge.open_equations:
-            charge += _AMENDED * bool(own.law.name)
+            charge += _AMENDED * bool(own.law.name) * (1 + selection.is_doubtful)
         else:
             charge -= _ABSENT_TERMS * own.n_states
         return [replace(selection, law=own.law.name, charge=charge)]
