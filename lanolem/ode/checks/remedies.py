@@ -1,6 +1,7 @@
 """Find out what is most likely wrong with a model, by trying each remedy cheaply."""
 
 from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from lanolem.formulas.declarations import read_declarations
 from lanolem.formulas.families import FAMILIES
 from lanolem.formulas.knowledge import parse_knowledge
 from lanolem.formulas.printing import Text, format_number, quote
-from lanolem.formulas.tree import Formula
+from lanolem.formulas.tree import Formula, known_input, state
 from lanolem.ode.fit.preparation import prepare
 from lanolem.ode.search.contest import Contest, compared, has_idle_state
 from lanolem.ode.search.descent import Search
@@ -27,6 +28,8 @@ _CLEAR_GAIN, _NEAR = 5.0, -2.0
 _COMMON = 0.005  # the least odds of the shapes that are tried against such a polynomial
 _TRIAL_ROWS, _MOST_COLUMNS, _LARGEST_SHAPED = 500, 3, 6
 _SLIGHT = 1e-3  # Q over the squared size of the derivatives
+_SMALL, _FEW_TURNS = 2, 2.0  # states, and turns of the record
+_PUSHED = 10.0  # times the floor of Q
 _UNRELATED = 0.6  # a correlation between neighbouring rows, below which they may be a map's
 
 
@@ -67,20 +70,22 @@ def _shape(
     selection: Selection, search: Search, contest: Contest, behind: float
 ) -> tuple[Remedy, bool] | None:
     """A term that is no polynomial, or a dead time; and whether it leaves only noise."""
-    states, library = selection.states, selection.problem.library
+    states = selection.states
     templates = [
         own for family in FAMILIES.values() for own in family if own not in contest.offer.templates
     ]
     open_ones, doubtful = states.knowledge.open_equations, selection.is_doubtful
-    if not doubtful:
-        # Only a power of one variable stands in for a function of it.
-        powers, own = (
-            states.knowledge.powers,
-            np.flatnonzero(selection.chosen.support & ~library.required),
-        )
-        own = own[(library.shape[own] >= 0) & (library.shape[own] < len(powers))]
-        curved = library.equation[own[powers[library.shape[own]].max(axis=1, initial=0) > 1]]
-        open_ones = tuple(np.unique(curved).tolist())
+    variables = None
+    pushed = selection.calibrated.process > _PUSHED * selection.calibrated_problem.process_floor
+    if doubtful and states.count > _SMALL:
+        open_ones = tuple(index for index in open_ones if pushed[index])
+    elif not doubtful:
+        # Many turns through three dimensions or more would have shown up a stand-in.
+        shown = states.count > _SMALL and states.prepared.turns > _FEW_TURNS
+        series = set() if shown else _power_series(selection)
+        open_ones = tuple(sorted({equation for equation, _ in series}))
+        variables = {symbol for _, symbol in series}
+    if not doubtful or states.count > _SMALL + 1:
         templates = [own for own in templates if own.odds >= _COMMON]
     if (
         not templates
@@ -89,7 +94,7 @@ def _shape(
         or states.count > _LARGEST_SHAPED
     ):
         return None
-    shaper = Shaper(states, search, templates, ())
+    shaper = Shaper(states, search, templates, (), variables)
     wider = shaper.improved(
         search.widened(search.problem, lambda fit: fit),
         sweeps=1,
@@ -129,6 +134,33 @@ def _shape(
         f"{joined(list(dict.fromkeys(map(text, terms))))} {better}. These equations hold only "
         'near the data. Fit again with terms="auto" (--terms auto).',
     ), settled
+
+
+def _power_series(selection: Selection) -> set[tuple[int, Formula]]:
+    """Each equation and variable of two terms that differ only in its power, the higher above 1.
+
+    A polynomial that leaves only noise can stand in for a function in no other way.
+    """
+    library, powers, k = (
+        selection.problem.library,
+        selection.states.knowledge.powers,
+        selection.states.count,
+    )
+    present = np.flatnonzero(selection.chosen.support)
+    present = present[(library.shape[present] >= 0) & (library.shape[present] < len(powers))]
+    found = set()
+    for a, b in permutations(present[~library.required[present]].tolist(), 2):
+        high, low = powers[library.shape[a]], powers[library.shape[b]]
+        index, *others = np.flatnonzero(high != low).tolist() or [0]
+        if (
+            library.equation[a] == library.equation[b]
+            and not others
+            and high[index] > max(low[index], 1)
+        ):
+            found.add(
+                (int(library.equation[a]), state(index) if index < k else known_input(index - k))
+            )
+    return found
 
 
 def _map(selection: Selection, contest: Contest) -> Remedy | None:

@@ -18,6 +18,7 @@ _TAILS = (2.0, 3.0, 5.0)
 _OUTLIER_REACH = 3.0  # the scale of their Cauchy distribution, in spreads of the column
 _COMMONEST = 0.2  # the largest share of outliers
 _ROUNDS = 8
+_STANDS_OUT = 1.5  # standard errors, below which no other law could earn its charge
 _MOST_CELLS = 5_000  # that a law is chosen on
 _FEWEST_REPEATS = 3
 
@@ -45,6 +46,8 @@ def judge(errors: Errors, law: NoiseLaw, spread: float, allowed: tuple[str, ...]
     shrunk = errors.error / np.sqrt(1 + errors.variance / errors.noise)
     some = seen[:: len(seen) // _MOST_CELLS + 1]
     signal, variance = errors.signal[some], errors.variance[some]
+    if "constant" in allowed and law.name == "constant" and _looks_plain(shrunk[some], signal):
+        allowed = ("constant",)
     laws = [_plain(law)] if not allowed else list(_candidates(law, signal, variance, allowed))
     given = errors.noise / np.exp(np.log(errors.noise[some]).mean())
     factors = np.array([own.factor(signal, variance) if allowed else given[some] for own in laws])
@@ -80,6 +83,15 @@ def saturation(values: Floats, first: Bools) -> tuple[Bound, ...]:
             if clear and extreme in (np.nanmin(values), np.nanmax(values)):
                 bounds.append(Bound(float(extreme), side, float(extreme)))
     return tuple(bounds)
+
+
+@np.errstate(all="ignore")
+def _looks_plain(errors: Floats, signal: Floats) -> bool:
+    """Whether neither the tails of the errors, nor their growth with the signal, stand out."""
+    squares, root = errors**2 / np.mean(errors**2), np.sqrt(len(errors))
+    tails = (np.mean(squares**2) - 3) * root / np.sqrt(24)
+    growth = np.corrcoef(np.abs(errors), np.abs(signal))[0, 1] * root
+    return bool(tails < _STANDS_OUT and growth < _STANDS_OUT)
 
 
 def _plain(law: NoiseLaw) -> NoiseLaw:

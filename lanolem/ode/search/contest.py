@@ -38,6 +38,7 @@ _AMENDED = 6.0  # that a law needs more terms; twice that if they leave it in do
 # brings in, whose scale is fitted for free.
 _HIDDEN_CHARGE, _UNNAMED_CHARGE = 9.0, 16.0
 FEWEST_VALUES = 25  # in a column, with which single terms can be chosen with confidence
+_MOSTLY_NOISE = 0.7  # of a column's variance
 _SHORT = 100  # values in a column, below which every law that suits is tried
 _BELOW_ZERO = 4.0  # standard deviations of the noise, by which an amount may be negative
 _NEAR_BITS = 30.0  # how far a model may trail the best, and still be worth improving
@@ -255,12 +256,14 @@ def has_idle_state(selection: Selection) -> bool:
 
 def _is_called_for(law: Selection, base: Selection) -> bool:
     """Whether the data asks for what a law has beyond the search's model. Odds alone do not do."""
+    if (law.fit.noise > _MOSTLY_NOISE * law.problem.column_variance).all():
+        return False
     extra = _n_numbers(law) - _n_numbers(base)
     if not base.n_terms:  # Almost any law can pass for noise, or with pushes for a random walk.
         return law.misfit < base.misfit - _AGAINST_NOTHING - _PER_NUMBER * extra * bool(
             law.shortfall
         )
-    return extra <= 0 or base.is_doubtful or law.misfit < base.misfit - _PER_NUMBER * extra
+    return extra <= 0 or law.misfit < base.misfit - _PER_NUMBER * extra
 
 
 def _n_numbers(selection: Selection) -> int:

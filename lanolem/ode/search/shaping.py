@@ -35,11 +35,15 @@ class Shaper:
         search: Search,
         templates: Sequence[Template],
         own: Sequence[tuple[Formula, int]],
+        variables: set[Formula] | None = None,
     ) -> None:
+        """With `variables`, only the shapes of those states and inputs are on offer."""
         self.states, self.extension = states, Extension()
         self._shapes = shapes_on_offer(
             states, search.problem.record, search.best.states, templates, own
         )
+        if variables is not None:
+            self._shapes = [shape for shape in self._shapes if shape.formula.symbols & variables]
         self._tapes: dict[Shape, Shapes] = {}
 
     def improved(
