@@ -39,6 +39,7 @@ _AMENDED = 6.0  # that a law needs more terms; twice that if they leave it in do
 _HIDDEN_CHARGE, _UNNAMED_CHARGE = 9.0, 16.0
 FEWEST_VALUES = 25  # in a column, with which single terms can be chosen with confidence
 _MOSTLY_NOISE = 0.7  # of a column's variance
+_MANY_TURNS = 3.0
 _SHORT = 100  # values in a column, below which every law that suits is tried
 _BELOW_ZERO = 4.0  # standard deviations of the noise, by which an amount may be negative
 _NEAR_BITS = 30.0  # how far a model may trail the best, and still be worth improving
@@ -89,9 +90,13 @@ class Contest:
                 break
         for k in (k for k in counts if k > first):  # Past the columns, one failure is enough.
             best = found[int(np.argmin(compared(found)))]
-            if best.states.count < k - 1 or (
-                best.law and (best.states.count >= k or not best.is_doubtful)
-            ):
+            named = best.states.knowledge.system is not None and not best.states.knowledge.is_own
+            if best.states.count < k - 1 or (named and not best.is_doubtful):
+                break
+            if named and best.states.count >= k:
+                # A law that is rough through many turns may be the shadow of a larger system.
+                if prepared.turns > _MANY_TURNS and len(prepared.record.steps) <= SEARCH_ROWS:
+                    continue
                 break
             more = self.select(prepared, knowledge_for(k))
             if has_idle_state(more):

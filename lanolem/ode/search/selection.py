@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -116,6 +117,16 @@ class _Stages:
         self.refine()
 
 
+class _Reported(NamedTuple):
+    """The search whose winner is reported, and what `Selection` keeps of how it came about."""
+
+    search: Search
+    plain: Problem | None  # whose noise levels describe the data, if the search has its own
+    shortfall: float
+    coloured: Correlated | None
+    extension: Extension
+
+
 def select(
     prepared: Prepared,
     knowledge: Knowledge,
@@ -140,19 +151,30 @@ def select(
         stages.add_shapes()
         if revise and stages.revise() and stages.searches[0].is_doubtful:
             stages.add_shapes()
-    return _finished(stages, max_terms, revise=revise, whole=False)
+    return _finished(stages, _reported(stages, False), max_terms, revise=revise, whole=False)
 
 
 def completed(selection: Selection, max_terms: int | None) -> Selection:
     """A selection that was made on a sample, confirmed on more and fitted to the whole record."""
     if selection.problem.record.cells.sum() >= selection.states.prepared.record.cells.sum():
         return selection
-    whole = _finished(selection.stages, max_terms, revise=True, whole=True)
+    stages, problem = selection.stages, selection.search.problem
+    if problem.weight < 1 and not (problem.deterministic and len(stages.searches) > 1):
+        # A misfit repeats on every part of the record, so more of it would choose no other terms.
+        plain = selection.calibrated_problem
+        reported = _Reported(
+            selection.search, plain, selection.shortfall, None, selection.extension
+        )
+    else:
+        reported = _reported(stages, True)
+    whole = _finished(stages, reported, max_terms, revise=True, whole=True)
     return replace(whole, law=selection.law, charge=selection.charge, varied=selection.varied)
 
 
-def _finished(stages: "_Stages", max_terms: int | None, *, revise: bool, whole: bool) -> Selection:
-    search, plain, shortfall, coloured, extension = _reported(stages, whole)
+def _finished(
+    stages: _Stages, reported: _Reported, max_terms: int | None, *, revise: bool, whole: bool
+) -> Selection:
+    search, plain, shortfall, coloured, extension = reported
     states, knowledge = stages.states, stages.states.knowledge
 
     rivals.add_rivals(search, search.best)
@@ -201,20 +223,14 @@ def _explored(prepared: Prepared, knowledge: Knowledge, run: Runner) -> _Stages:
     return _Stages(states, searches, optima)
 
 
-def _reported(
-    stages: _Stages, whole: bool
-) -> tuple[Search, Problem | None, float, Correlated | None, Extension]:
-    """The search whose winner is reported, with `Selection.shortfall`, `coloured` and `extension`.
-
-    If it weighs the data in a way of its own, also the problem whose noise levels describe them.
-    """
+def _reported(stages: _Stages, whole: bool) -> _Reported:
     states, shortfall, shaper = stages.states, 0.0, stages.shaper
     extension = shaper.extension if shaper else Extension()
     noisy, *rest = stages.searches
     if rest:
         rigid = stated.with_shared_noise(states, rest[0])
         if coloured := _correlated(states, rigid, min(noisy.best.cost, rigid.best.cost)):
-            return coloured.search, None, 0.0, coloured, extension
+            return _Reported(coloured.search, None, 0.0, coloured, extension)
         search, plain, shortfall = stated.choose(
             noisy,
             rigid,
@@ -224,14 +240,14 @@ def _reported(
     else:
         noisy = sampling.confirmed(states, noisy) if whole else noisy
         if coloured := _correlated(states, noisy, noisy.best.cost):
-            return coloured.search, None, 0.0, coloured, extension
+            return _Reported(coloured.search, None, 0.0, coloured, extension)
         search, plain = misfit.for_correlated_errors(noisy), noisy.problem
     if shaper and search.problem.weight < 1:
         shaper = copy(shaper)  # the stages keep their own library
         search = shaper.improved(search, sweeps=1, depth=2)
     if not rest:
         search = misfit.for_free_run(search)
-    return (
+    return _Reported(
         search,
         None if search.problem is plain else plain,
         shortfall,
