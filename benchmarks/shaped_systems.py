@@ -48,8 +48,8 @@ def _hill(x: float, level: float, n: float) -> float:
     return float(abs(x) ** n / (level**n + abs(x) ** n))
 
 
-_SWINGS, _WIDER = [[1.2, 0], [-2.0, 0.5], [0.3, 2]], [[2.8, 0], [-2.7, -0.5]]
-_SPRINGS, _FURTHER = [[1, 0], [-1.5, 1], [0.2, -2]], [[3.5, 0], [-2, -4]]
+_SWINGS, _WIDER = [[1.2, 0.0], [-2.0, 0.5], [0.3, 2.0]], [[2.8, 0.0], [-2.7, -0.5]]
+_SPRINGS, _FURTHER = [[1.0, 0.0], [-1.5, 1.0], [0.2, -2.0]], [[3.5, 0.0], [-2.0, -4.0]]
 # fmt: off
 SYSTEMS = {
     # Saturating

@@ -113,7 +113,7 @@ def _by_scipy(model: Textbook, data: pd.DataFrame, decades: float, seed: int = 0
         first, unknowns = start.copy(), unknowns - _OFFSET
         first[free] *= 1 + unknowns[len(truth) :]
         try:
-            run = model.run((truth * np.exp(unknowns[: len(truth)])).tolist(), first, 1e-9)
+            run = model.run((truth * np.exp(unknowns[: len(truth)])).tolist(), first.tolist(), 1e-9)
         except (ArithmeticError, ValueError, TypeError):
             run = np.full(data.shape, np.nan)
         return np.nan_to_num((run - data.to_numpy()) / noise, nan=1e6).clip(-1e6, 1e6).ravel()

@@ -268,7 +268,7 @@ def _is_called_for(law: Selection, base: Selection) -> bool:
         return law.misfit < base.misfit - _AGAINST_NOTHING - _PER_NUMBER * extra * bool(
             law.shortfall
         )
-    return extra <= 0 or law.misfit < base.misfit - _PER_NUMBER * extra
+    return extra <= 0 or base.is_doubtful or law.misfit < base.misfit - _PER_NUMBER * extra
 
 
 def _n_numbers(selection: Selection) -> int:
