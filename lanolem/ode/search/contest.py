@@ -11,6 +11,7 @@ from lanolem.formulas.expansion import expand
 from lanolem.formulas.knowledge import Knowledge
 from lanolem.formulas.laws import Law, Placement
 from lanolem.formulas.offer import Offer
+from lanolem.ode.fit.library import SHAPED
 from lanolem.ode.fit.preparation import Prepared, retreated
 from lanolem.ode.fit.treatment import Treatment
 from lanolem.ode.search import outcome, stated
@@ -45,6 +46,8 @@ _BELOW_ZERO = 4.0  # standard deviations of the noise, by which an amount may be
 _NEAR_BITS = 30.0  # how far a model may trail the best, and still be worth improving
 # A lone column is often a position, and its velocity is then the hidden state.
 _NEWTON = Placement(Law("", "x'' = ...", (("x",),)), ("x",))
+
+_Terms = set[tuple[int, tuple[int, ...]]]  # each as its equation and its exponents
 
 
 @dataclass(frozen=True)
@@ -151,7 +154,7 @@ class Contest:
                 found += [
                     (own, named) for named in self._named(prepared, knowledge(own), own, odds)
                 ]
-        found = [(own, named) for own, named in found if _is_called_for(named, base)]
+        found = [(own, named) for own, named in found if _is_called_for(own, named, base)]
         laws = [selection for _, selection in found]
         if (
             self.offer.templates
@@ -259,7 +262,7 @@ def has_idle_state(selection: Selection) -> bool:
     return any(not expand(system.equations[index]) for index in selection.states.unnamed)
 
 
-def _is_called_for(law: Selection, base: Selection) -> bool:
+def _is_called_for(own: Placement, law: Selection, base: Selection) -> bool:
     """Whether the data asks for what a law has beyond the search's model. Odds alone do not do."""
     if (law.fit.noise > _MOSTLY_NOISE * law.problem.column_variance).all():
         return False
@@ -268,7 +271,8 @@ def _is_called_for(law: Selection, base: Selection) -> bool:
         return law.misfit < base.misfit - _AGAINST_NOTHING - _PER_NUMBER * extra * bool(
             law.shortfall
         )
-    return extra <= 0 or base.is_doubtful or law.misfit < base.misfit - _PER_NUMBER * extra
+    only_adds = extra > 0 and _monomials(base) < _padded(own, base)
+    return not only_adds or law.misfit < base.misfit - _PER_NUMBER * extra
 
 
 def _n_numbers(selection: Selection) -> int:
@@ -279,16 +283,27 @@ def _n_numbers(selection: Selection) -> int:
 
 def _is_worth_trying(own: Placement, base: Selection, degree: int) -> bool:
     """A polynomial search that is sure of itself is challenged only by a law much like it."""
-    monomials, powers, library = own.monomials, base.states.knowledge.powers, base.problem.library
-    if (
-        monomials is None
-        or own.n_states > len(own.columns)
-        or max(sum(power) for _, power in monomials) > degree
-    ):
+    terms = _padded(own, base)
+    if not terms or max(sum(power) for _, power in terms) > degree:
         return False
-    if base.problem.record.cells.max() < _SHORT or base.is_doubtful:
-        return True
-    present = np.flatnonzero(base.fit.support)
-    found = {(int(library.equation[j]), tuple(powers[library.shape[j]].tolist())) for j in present}
-    padded = {(index, power + (0,) * (powers.shape[1] - len(power))) for index, power in monomials}
-    return len(found ^ padded) <= 2
+    unsure = base.problem.record.cells.max() < _SHORT or base.is_doubtful
+    return unsure or len(_monomials(base) ^ terms) <= 2
+
+
+def _monomials(selection: Selection) -> _Terms:
+    """The terms of a search. One that is no monomial has no exponents."""
+    library, powers = selection.problem.library, selection.states.knowledge.powers.tolist()
+    return {
+        (
+            int(library.equation[j]),
+            tuple(powers[library.shape[j]]) if library.degree[j] < SHAPED else (),
+        )
+        for j in np.flatnonzero(selection.fit.support[: library.n_terms])
+    }
+
+
+def _padded(own: Placement, base: Selection) -> _Terms:
+    """A law's terms in the variables of `base`, if it is a polynomial with no hidden state."""
+    width = base.states.knowledge.powers.shape[1]
+    terms = own.monomials if own.n_states == len(own.columns) else None
+    return {(index, power + (0,) * (width - len(power))) for index, power in terms or ()}

@@ -24,6 +24,7 @@ _JUMP_RATIO, _LEAST_JUMP = 12.0, 6.0
 # It is kept if the state moves by this many standard deviations of what the equations leave, and
 # by this share of its spread.
 _JUMP_SIZE, _JUMP_SHARE = 4.0, 0.05
+_SETTLES = 0.15  # the share of Q that the cuts may leave
 _MOST_JUMPS = 0.15  # of the steps
 _FEWEST_ROWS = 15  # in a run that may be cut
 
@@ -116,6 +117,9 @@ def _with_jumps(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated | No
         return None
     nodes, before = np.flatnonzero(np.isin(problem.record.rows, rows)), prepared.treatment.jumps
     now, tried, cost = (prepared, problem, fit), before.copy(), fit.cost
+    tried[prepared.treatment.series.bounds[:-1].clip(max=len(tried) - 2) + 1] = (
+        True  # one row is no run
+    )
     for _ in range(_ROUNDS):
         jumps, fresh = now[0].treatment.jumps.copy(), np.zeros(0, np.int64)
         if is_pushed(*now[1:]):
@@ -142,13 +146,13 @@ def _with_jumps(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated | No
         now = _under(replace(now[0].treatment, jumps=earlier), *now)
     jumps = now[0].treatment.jumps
     charge = (int(jumps.sum()) - int(before.sum())) * 2 * np.log(len(rows) / max(jumps.sum(), 1))
-    return (
-        now
-        if (jumps != before).any()
-        and (now[2].cost + charge < cost or charge <= 0)
-        and np.isfinite(now[2].cost)
-        else None
+    # Cuts also help a wrong model at its worst places, but then most of its misfit stays.
+    pushes = [own.process * problem.wanders / problem.process_floor for own in (fit, now[2])]
+    settles = (
+        before.any() or not is_pushed(*now[1:]) or pushes[1].max() < _SETTLES * pushes[0].max()
     )
+    helps = charge <= 0 or (now[2].cost + charge < cost and settles)
+    return now if (jumps != before).any() and helps and np.isfinite(now[2].cost) else None
 
 
 def _at_their_rows(treatment: Treatment) -> Bools | None:
