@@ -31,12 +31,14 @@ _FEWEST_ROWS = 15  # in a run that may be cut
 _Treated = tuple[Prepared, Problem, Fit]
 
 
-def revised(prepared: Prepared, problem: Problem, fit: Fit) -> _Treated | None:
+def revised(
+    prepared: Prepared, problem: Problem, fit: Fit, *, cells: bool = True
+) -> _Treated | None:
     """Treat the data as the fit suggests and refit its terms, in turns. None if nothing changes."""
     first, now = prepared, (prepared, problem, fit)
     if prepared.free_interpolation:
         now = _with_best_interpolation(*now)
-    if prepared.treatment.setting != "gaussian":
+    if cells and prepared.treatment.setting != "gaussian":
         now = _with_cells_settled(*now)
         cut = _with_jumps(*now)
         now = now if cut is None else _with_cells_settled(*cut)

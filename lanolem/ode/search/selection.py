@@ -77,11 +77,11 @@ class _Stages:
         else:
             self.searches = stated.refined(stated.refined(self.searches))
 
-    def revise(self) -> bool:
+    def revise(self, *, cells: bool = True) -> bool:
         """Let the best fit revise how the data is treated, and search on, until both rest."""
         for turn in range(_REVISIONS):
             leader = min(self.searches, key=lambda search: search.best.cost)
-            again = revision.revised(self.states.prepared, leader.problem, leader.best)
+            again = revision.revised(self.states.prepared, leader.problem, leader.best, cells=cells)
             if again is None:
                 return turn > 0
             prepared, problem, fit = again
@@ -146,6 +146,8 @@ def select(
     stages.refine()
     if revise:
         stages.revise()
+    elif prepared.free_interpolation and len(stages.states.hidden):
+        stages.revise(cells=False)  # With too few states, a fit reads its inputs to fake a lag.
     if (templates or own) and knowledge.open_equations:
         stages.shaper = Shaper(stages.states, stages.searches[0], templates, own)
         stages.add_shapes()
