@@ -40,9 +40,10 @@ def test_the_law_and_the_outlier_are_told_once(lanolem, mistyped):
 
 
 def test_json_has_them_too(lanolem, mistyped):
-    content = json.loads(lanolem("fit", mistyped[0], "--terms", "auto", "--json").stdout)
+    content = json.loads(lanolem("fit", mistyped[0], "--json").stdout)
     assert (content["law"], content["noise_law"]) == ("logistic growth", {"N": "constant"})
-    assert content["runner_up"]["extra_bits"] > 0
+    wider = json.loads(lanolem("fit", mistyped[0], "--terms", "auto", "--json").stdout)
+    assert wider["runner_up"]["extra_bits"] > 0
     (outlier,) = content["outliers"]
     assert (outlier["line"], outlier["row"], outlier["column"]) == (33, 30, "N")
     shown = json.loads(lanolem("show", mistyped[0].parent, "--json").stdout)

@@ -48,6 +48,9 @@ def test_no_noise(name, per_period, systems, fit):
 def test_units_change_the_coefficients_as_algebra_says(name, systems, noisy, fit):
     clean, times = systems[name].sample()
     values, units = noisy(clean, 0.03), np.array([1e-3, 1e4, 7.0])[: clean.shape[1]]
+    values = (
+        1.5 ** np.arange(values.shape[1]) * values
+    )  # or a named law's x' = v would tie the units
     plain, scaled = fit(values, times), fit(values * units, times * 3600)
     systems[name].assert_found(plain)
     factor = units[:, None] / np.prod(units**plain.powers_, axis=1) / 3600

@@ -14,9 +14,17 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
 
-from lanolem import LaNoLem, LaNoLemODE
+from lanolem import LaNoLem, LaNoLemMap, LaNoLemODE
 
 FOLDER = Path(__file__).parent / "data"
+STATED = [
+    "parameters ka > 0 per run",
+    "parameters ke > 0",
+    "hidden A",
+    "A' = -ka*A",
+    "x' = ka*A - ke*x",
+    "A(0) = 5",
+]
 
 
 def cases():
@@ -33,6 +41,25 @@ def cases():
     def driven(time, s):
         return [s[1], np.sin(1.7 * time) - 0.3 * s[1] - s[0] - 0.5 * s[0] ** 3]
 
+    def mistyped():
+        swing = run(lambda _, s: [s[1], -2 * np.sin(s[0]) - 0.1 * s[1]], [2.5, 0])
+        swing[50, 0] += 20
+        return swing
+
+    def dosed(rate):
+        level = (
+            rate
+            / (rate - 0.1)
+            * (np.exp(-0.05 * np.arange(30)) - np.exp(-rate / 2 * np.arange(30)))
+        )
+        return 5 * level + 0.03 * random.standard_normal(30)
+
+    def crowded():
+        counts = [1.0]
+        while len(counts) < 50:
+            counts.append(18 * counts[-1] * np.exp(-counts[-1]))
+        return counts + 0.03 * random.standard_normal(50)
+
     days = pd.date_range("2024-01-01", periods=len(t), name="day")
     dated = pd.DataFrame(run(cycle, [2, 0]), days, ["x (m)", "v"])
     dated.iloc[40:48] = np.nan
@@ -44,6 +71,9 @@ def cases():
         "hidden": (LaNoLemODE(n_states=2, degree=1), {"X": run(cycle, [2, 0])[:, 0], "t": t}),
         "shared": (LaNoLemODE(n_states=2, degree=3), {"X": wide, "t": t}),
         "map": (LaNoLem(degree=3, l1=(0, 1), l2=0), {"X": [run(cycle, [2, 0]), wide[:, :2]]}),
+        "law": (LaNoLemODE(terms="auto"), {"X": mistyped(), "t": t}),
+        "stated": (LaNoLemODE(known=STATED), {"X": [dosed(0.4), dosed(0.6), dosed(0.9)], "t": 0.5}),
+        "steps": (LaNoLemMap(terms="auto"), {"X": crowded()}),
     }
 
 
@@ -60,7 +90,7 @@ def outputs(estimator, data):
         "warnings": estimator.warnings_,
         "numbers": {
             "coefficients": estimator.coefficients().tolist(),
-            "powers": estimator.powers_.tolist(),
+            "powers": getattr(estimator, "powers_", np.zeros(0)).tolist(),
             "summary": summary.select_dtypes(float).fillna(0).to_numpy().tolist(),
             "forecast": ahead.mean.tolist(),
             "band": ahead.measurement_std.tolist(),
