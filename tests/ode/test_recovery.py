@@ -48,11 +48,10 @@ def test_no_noise(name, per_period, systems, fit):
 def test_units_change_the_coefficients_as_algebra_says(name, systems, noisy, fit):
     clean, times = systems[name].sample()
     values, units = noisy(clean, 0.03), np.array([1e-3, 1e4, 7.0])[: clean.shape[1]]
-    values = (
-        1.5 ** np.arange(values.shape[1]) * values
-    )  # or a named law's x' = v would tie the units
+    systems[name].assert_found(fit(values, times))
+    # In units that agree, a named law's x' = v would be exact.
+    values = values * 1.5 ** np.arange(len(units))
     plain, scaled = fit(values, times), fit(values * units, times * 3600)
-    systems[name].assert_found(plain)
     factor = units[:, None] / np.prod(units**plain.powers_, axis=1) / 3600
     np.testing.assert_allclose(scaled.coefficients(), plain.coefficients() * factor, rtol=1e-7)
     np.testing.assert_allclose(scaled.noise_std_, plain.noise_std_ * units, rtol=1e-6)
