@@ -49,8 +49,8 @@ def test_units_change_the_coefficients_as_algebra_says(name, systems, noisy, fit
     clean, times = systems[name].sample()
     values, units = noisy(clean, 0.03), np.array([1e-3, 1e4, 7.0])[: clean.shape[1]]
     systems[name].assert_found(fit(values, times))
-    # In units that agree, a named law's x' = v would be exact.
-    values = values * 1.5 ** np.arange(len(units))
+    # In units that agree, a named law may tie two columns, or give them one noise level.
+    values = values * 30.0 ** np.arange(len(units))
     plain, scaled = fit(values, times), fit(values * units, times * 3600)
     factor = units[:, None] / np.prod(units**plain.powers_, axis=1) / 3600
     np.testing.assert_allclose(scaled.coefficients(), plain.coefficients() * factor, rtol=1e-7)
