@@ -11,14 +11,13 @@ from lanolem.formulas.printing import Text, quote
 from lanolem.model.result import Result
 from lanolem.ode.checks.free_run import free_run_warnings
 from lanolem.ode.checks.parameters import stated_warnings
-from lanolem.ode.checks.remedies import Remedy
+from lanolem.ode.checks.remedies import MOSTLY, Remedy
 from lanolem.ode.checks.ties import tie
 from lanolem.ode.search.contest import FEWEST_VALUES
 from lanolem.ode.search.misfit import correlation_times
 from lanolem.ode.search.selection import Selection
 
 _CELLS_PER_TERM = 8
-_MOSTLY = 0.5  # of a column's variance
 _EXACTLY = 1e-6  # columns that agree this closely were computed from each other
 
 
@@ -96,7 +95,7 @@ class Diagnosis:
             )
 
     def _noisy(self) -> Iterator[str]:
-        noisy = np.flatnonzero(self._noise_share > _MOSTLY)
+        noisy = np.flatnonzero(self._noise_share > MOSTLY)
         if len(noisy):
             shares = [
                 f"{quote(self._series.names[c])} ({min(self._noise_share[c], 1):.0%})"

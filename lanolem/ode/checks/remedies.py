@@ -30,6 +30,7 @@ _TRIAL_ROWS, _MOST_COLUMNS, _LARGEST_SHAPED = 500, 3, 6
 _SLIGHT = 1e-3  # Q over the squared size of the derivatives
 _SMALL, _FEW_TURNS = 2, 2.0  # states, and turns of the record
 _PUSHED = 10.0  # times the floor of Q
+MOSTLY = 0.5  # of a column's variance
 _UNRELATED = 0.6  # a correlation between neighbouring rows, below which they may be a map's
 
 
@@ -70,7 +71,12 @@ def _shape(
     selection: Selection, search: Search, contest: Contest, behind: float
 ) -> tuple[Remedy, bool] | None:
     """A term that is no polynomial, or a dead time; and whether it leaves only noise."""
-    states = selection.states
+    states, drowned = (
+        selection.states,
+        selection.fit.noise > MOSTLY * selection.problem.column_variance,
+    )
+    if drowned.any() and selection.problem.weight == 1:  # Then the noise is the likelier fault.
+        return None
     templates = [
         own for family in FAMILIES.values() for own in family if own not in contest.offer.templates
     ]
@@ -182,6 +188,13 @@ def _map(selection: Selection, contest: Contest) -> Remedy | None:
 def _hidden_state(selection: Selection, contest: Contest) -> Remedy | None:
     count = selection.states.count + 1
     if len(selection.states.hidden) or len(selection.problem.mixed):
+        return None
+    # Beside several columns the trial is dear, and worth it only if the errors have a pattern.
+    if (
+        selection.states.count > _SMALL
+        and selection.problem.weight == 1
+        and not selection.shortfall
+    ):
         return None
     gain = _gain(selection, contest, count, is_map=selection.problem.record.is_map)
     if not gain:
