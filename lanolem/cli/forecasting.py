@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lanolem.cli.output import check_table_target, deliver, plain_warnings
-from lanolem.cli.saved import TIME_SLACK, blaming, model_file, read_inputs
+from lanolem.cli.output import deliver, plain_warnings
+from lanolem.cli.saved import TIME_SLACK, blaming, load_for_table, read_inputs
 from lanolem.common.arrays import Floats
 from lanolem.common.wording import counted, listed
 from lanolem.data import limits
 from lanolem.errors import InputError
-from lanolem.io.model_file import load
 from lanolem.io.options import free_name
 from lanolem.io.times.timeline import tidy_times
 from lanolem.io.writing import assemble
@@ -26,9 +25,7 @@ def run_forecast(
     target: Path | None,
     options: dict[str, Any],
 ) -> None:
-    path = model_file(path)
-    check_table_target(target, [path, inputs_file] if inputs_file else [path])
-    estimator = load(path)
+    estimator = load_for_table(path, inputs_file, target)
     layout = estimator._layout
     if layout.input_names and inputs_file is None and not layout.steady_inputs:
         raise InputError(

@@ -5,13 +5,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from lanolem.cli.output import say, warn
+from lanolem.cli.output import check_table_target, say, warn
 from lanolem.common.arrays import Floats
 from lanolem.data.series import Layout
 from lanolem.errors import InputError
 from lanolem.io.dataset import check_inputs
+from lanolem.io.model_file import load
 from lanolem.io.options import ReadOptions
 from lanolem.io.reading import load_table
+from lanolem.model.estimator import Estimator
 
 # Times that were printed with few digits may miss a step by this share of it.
 TIME_SLACK = 0.04
@@ -20,6 +22,13 @@ TIME_SLACK = 0.04
 def model_file(path: Path) -> Path:
     """The file itself, or the one in a folder that `fit` wrote."""
     return path / "model.json" if path.is_dir() else path
+
+
+def load_for_table(path: Path, inputs_file: Path | None, target: Path | None) -> Estimator:
+    """The saved model, once it is clear that the table to be written may go to `target`."""
+    path = model_file(path)
+    check_table_target(target, [path, inputs_file] if inputs_file else [path])
+    return load(path)
 
 
 @contextmanager

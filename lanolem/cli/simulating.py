@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lanolem.cli.output import check_table_target, deliver, plain_warnings
-from lanolem.cli.saved import TIME_SLACK, blaming, model_file, read_inputs
+from lanolem.cli.output import deliver, plain_warnings
+from lanolem.cli.saved import TIME_SLACK, blaming, load_for_table, read_inputs
 from lanolem.common.arrays import Floats
 from lanolem.common.wording import counted, listed
 from lanolem.data import limits
@@ -18,7 +18,6 @@ from lanolem.data.signals import Signals
 from lanolem.errors import InputError
 from lanolem.formulas.tape import Recorder, values_at
 from lanolem.formulas.tree import Formula
-from lanolem.io.model_file import load
 from lanolem.io.options import find_name, free_name
 from lanolem.io.times.timeline import tidy_times
 from lanolem.io.writing import assemble
@@ -47,9 +46,7 @@ def run_simulate(
     target: Path | None,
     options: dict[str, Any],
 ) -> None:
-    path = model_file(path)
-    check_table_target(target, [path, inputs_file] if inputs_file else [path])
-    estimator = load(path)
+    estimator = load_for_table(path, inputs_file, target)
     outline, layout = Outline(estimator._state), estimator._layout
     states, model, system = outline.names.states, outline.model, outline.model.system
     given = _given(settings, [*states, *layout.input_names])

@@ -29,10 +29,6 @@ class Offer:
     laws: tuple[Law, ...] = ()
     only_polynomial_laws: bool = False
 
-    @property
-    def has_shapes(self) -> bool:
-        return bool(self.templates or self.own)
-
     def candidates(self, names: Names, time_name: str = "t") -> list[tuple[Formula, int]]:
         """Each of the user's candidates, with the number of its `?`."""
         found = []

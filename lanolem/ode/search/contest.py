@@ -129,11 +129,10 @@ class Contest:
         ]
         record = sample(prepared, SEARCH_ROWS)
         screened = self.run(lambda own: stated.screened(prepared, knowledge(own), record), suited)
-        room = _NOISE_ROOM * prepared.noise + _MISFIT_ROOM * np.nanvar(record.values, axis=0)
-        if (
-            len(record.starts) > 2 or record.cells.max() < _SHORT
-        ):  # real runs differ, and real laws are rough
-            room = room + 8 * _MISFIT_ROOM * np.nanvar(record.values, axis=0)
+        # Real runs differ, and on a few rows real laws are rough.
+        rough = len(record.starts) > 2 or record.cells.max() < _SHORT
+        variance = np.nanvar(record.values, axis=0)
+        room = _NOISE_ROOM * prepared.noise + _MISFIT_ROOM * (9 if rough else 1) * variance
         near = [
             (cost, own, errors)
             for own, (cost, errors) in zip(suited, screened, strict=True)
