@@ -9,6 +9,8 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 from hypothesis import HealthCheck, settings  # noqa: E402
 
+pytest_plugins = ["tests.fixtures.polynomials", "tests.fixtures.stated"]
+
 # The same examples on every run, and no deadline, since a first call may compile.
 settings.register_profile(
     "repeatable",

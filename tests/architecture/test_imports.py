@@ -1,6 +1,8 @@
 """Imports point one way, also those inside functions and those made only for type checkers."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -61,3 +63,16 @@ def test_a_part_imports_only_those_before_it(package):
 
 def test_no_modules_import_each_other_in_a_circle():
     assert set(TopologicalSorter(GRAPH).static_order()) == set(GRAPH)
+
+
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        ("import lanolem", {"numpy", "numba"}),
+        ("from lanolem import LaNoLem, LaNoLemODE, load", {"scipy.stats", "sklearn", "tqdm"}),
+    ],
+)
+def test_imports_stay_light(code, unwanted):
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    assert loaded & (unwanted | {"pandas", "matplotlib", "sympy"}) == set()

@@ -19,7 +19,7 @@ from lanolem.study.cases import catalog, methods, records
 from lanolem.study.cases.record_files import cut_table
 from lanolem.study.cases.tasks import run_task, scored_row
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 RECORDS = catalog.listed("records")
 
 

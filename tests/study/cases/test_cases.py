@@ -21,7 +21,7 @@ from lanolem.study.cases.real import main_cycle, read_trends
 from lanolem.study.cases.tasks import gap_task, hidden_task, run_task, scored_row
 from lanolem.study.data.generate import generate
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 PHASE = 2 * np.pi * np.arange(260) / 25
 WAVES = np.c_[3 + np.sin(PHASE), 100 * np.cos(PHASE + 1)]
 NOISY = WAVES + [0.05, 5] * np.random.default_rng(0).normal(size=WAVES.shape)

@@ -9,7 +9,7 @@ import yaml
 from lanolem.study.data.systems import load_system
 from lanolem.study.methods.baselines import optimizers, ssr
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture(scope="module")

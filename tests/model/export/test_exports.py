@@ -73,7 +73,7 @@ OCTAVE = shutil.which("octave-cli")
 
 @pytest.fixture(scope="module")
 def pond():
-    return read_table(Path(__file__).parents[2] / "examples" / "pond.csv")
+    return read_table(Path(__file__).parents[3] / "examples" / "pond.csv")
 
 
 @pytest.fixture(scope="module", params=["polynomial", "paper's map", *CASES])

@@ -1,15 +1,12 @@
-"""The kernel cache, atomic writes, progress and lazy imports."""
+"""The cache of compiled kernels."""
 
-import io
 import os
-import subprocess
 import sys
 from importlib import import_module
 
 import pytest
 
 from lanolem.common import progress
-from lanolem.common.atomic import atomic_path
 from lanolem.compiling import cache as kernel_cache
 
 CALLER = """
@@ -121,47 +118,3 @@ def test_compiling_is_announced_once_and_only_on_request(run_kernel, capsys, mon
     run_kernel(factor=2)
     run_kernel(factor=3)
     assert capsys.readouterr().err.count("Compiling") == 1
-
-
-@pytest.mark.parametrize("terminal", [True, False])
-def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
-    stream = io.StringIO()
-    stream.isatty = lambda: terminal
-    monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "_DELAY", 0)
-    with progress.progress("Searching", total=3) as bar:
-        bar.update()
-    assert ("Searching" in stream.getvalue()) == terminal
-
-
-def test_an_interrupted_write_leaves_the_old_file(tmp_path):
-    target = tmp_path / "new" / "table.csv"
-    with atomic_path(target) as temporary:
-        temporary.write_text("old")
-    with pytest.raises(KeyboardInterrupt), atomic_path(target) as temporary:
-        temporary.write_text("half")
-        raise KeyboardInterrupt
-    assert [path.read_text() for path in target.parent.iterdir()] == ["old"]
-
-
-def test_a_write_keeps_links_and_permissions(tmp_path):
-    target, link = tmp_path / "private.txt", tmp_path / "link.txt"
-    target.touch(mode=0o600)
-    link.symlink_to(target)
-    with atomic_path(link) as temporary:
-        temporary.write_text("new")
-    assert link.is_symlink()
-    assert (target.read_text(), target.stat().st_mode & 0o777) == ("new", 0o600)
-
-
-@pytest.mark.parametrize(
-    ("code", "unwanted"),
-    [
-        ("import lanolem", {"numpy", "numba"}),
-        ("from lanolem import LaNoLem, LaNoLemODE, load", {"scipy.stats", "sklearn", "tqdm"}),
-    ],
-)
-def test_imports_stay_light(code, unwanted):
-    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
-    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
-    assert loaded & (unwanted | {"pandas", "matplotlib", "sympy"}) == set()
