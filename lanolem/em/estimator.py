@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import comb, inf
 from typing import Any, Literal
 
+from lanolem.common.findings import Finding, note
 from lanolem.data import limits
 from lanolem.data.series import Series, as_series
 from lanolem.em.iteration import Trial
@@ -88,7 +89,7 @@ class LaNoLem(Estimator):
     def _fit(self, series: Series) -> Result:
         return select(series, *self._search(series))
 
-    def _search(self, series: Series) -> tuple[list[Trial], list[str]]:
+    def _search(self, series: Series) -> tuple[list[Trial], list[Finding]]:
         """All the trials, and notes on the degrees that were left out."""
         options = check_options(self.get_params())
         if series.std is not None:
@@ -109,8 +110,13 @@ class LaNoLem(Estimator):
             sizes = {degree: _size(problem.k, n_inputs, degree) for degree in higher}
             kept = [degree for degree in higher if sizes[degree] <= _MAX_OPTIONAL_COEFFICIENTS]
             notes += [
-                f"Degree {degree} was left out for {problem.k} states, where it has {size:,} "
-                "coefficients. To fit it, ask for that degree alone."
+                note(
+                    "degree-left-out",
+                    f"Degree {degree} was left out for {problem.k} states, where it has {size:,} "
+                    "coefficients. To fit it, ask for that degree alone.",
+                    degree=degree,
+                    n_states=problem.k,
+                )
                 for degree, size in sizes.items()
                 if degree not in kept
             ]

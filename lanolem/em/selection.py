@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lanolem.common.arrays import Floats
+from lanolem.common.findings import Finding, warning
 from lanolem.common.wording import listed
 from lanolem.data.names import state_names
 from lanolem.data.series import Series
@@ -22,13 +23,14 @@ _SMALLEST_SPREAD, _LARGEST_SPREAD = 1e-2, 1e3
 # A column is mostly noise if the one-step errors keep this share of its variance.
 _UNEXPLAINED = 0.8
 _VALUES_PER_TERM = 5
-_UNSTABLE = (
+_UNSTABLE = warning(
+    "blow-up",
     "A free run of the equations blows up, as does that of every other candidate. Use them only to "
-    "smooth and to predict one step ahead, or use LaNoLemODE (--method ode)."
+    "smooth and to predict one step ahead, or use LaNoLemODE (--method ode).",
 )
 
 
-def select(series: Series, trials: Sequence[Trial], notes: Sequence[str]) -> Result:
+def select(series: Series, trials: Sequence[Trial], notes: Sequence[Finding]) -> Result:
     """Choose the first candidate with the lowest description length."""
     unstable = [_UNSTABLE] if pardon_overflows(trials) else []
     best = min(trials, key=lambda trial: trial.mdl)
@@ -46,8 +48,8 @@ def select(series: Series, trials: Sequence[Trial], notes: Sequence[str]) -> Res
         state_names=state_names(series.names, series.input_names, best.problem.k),
         mdl=best.mdl,
         candidates=tuple(_candidate(_better(pair), best, model) for pair in _by_setting(trials)),
-        warnings=(*unstable, *_doubts(series, best, model)),
-        notes=tuple(notes),
+        findings=(*unstable, *_doubts(series, best, model), *notes),
+        mdl_items={"data": best.data_bits, "parameters": best.model_bits},
     )
 
 
@@ -114,23 +116,37 @@ def _candidate(trial: Trial, best: Trial, model: Model) -> Candidate:
     return Candidate(trial.mdl, int(np.count_nonzero(trial.change)), settings, rates, trial.failure)
 
 
-def _doubts(series: Series, best: Trial, model: Model) -> list[str]:
+def _doubts(series: Series, best: Trial, model: Model) -> list[Finding]:
     problem, names, doubts = best.problem, np.array(series.names), []
     spread = np.nanstd(problem.data.values, axis=0)
     if (odd := (spread < _SMALLEST_SPREAD) | (spread > _LARGEST_SPREAD)).any():
         doubts.append(
-            f"The spread of {listed(names[odd].tolist())} is far from 1, and this method's start "
-            "and penalties depend on the units. Rescale, or use LaNoLemODE (--method ode)."
+            warning(
+                "odd-scale",
+                f"The spread of {listed(names[odd].tolist())} is far from 1, and this method's "
+                "start and penalties depend on the units. Rescale, or use LaNoLemODE "
+                "(--method ode).",
+                columns=names[odd].tolist(),
+            )
         )
     elif (noisy := best.squared_errors / problem.data.counts > _UNEXPLAINED * spread**2).any():
         doubts.append(
-            f"The model predicts {listed(names[noisy].tolist())} hardly better than the mean does, "
-            "so its equations say little there. Sample more finely, or leave such columns out."
+            warning(
+                "mostly-noise",
+                f"The model predicts {listed(names[noisy].tolist())} hardly better than the mean "
+                "does, so its equations say little there. Sample more finely, or leave such "
+                "columns out.",
+                columns=names[noisy].tolist(),
+            )
         )
     n_terms, n_values = int(np.count_nonzero(model.rates)), int(problem.data.counts.sum())
     if n_values < _VALUES_PER_TERM * max(n_terms, problem.k * (problem.k + 1)):
         doubts.append(
-            f"{n_values} values are too few to pin down the equations of {problem.k} states. "
-            "Use a longer record, or fewer states."
+            warning(
+                "short-record",
+                f"{n_values} values are too few to pin down the equations of {problem.k} states. "
+                "Use a longer record, or fewer states.",
+                values=n_values,
+            )
         )
     return doubts

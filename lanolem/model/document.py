@@ -9,6 +9,7 @@ import numpy as np
 
 import lanolem
 from lanolem.common.arrays import Floats
+from lanolem.common.findings import Finding
 from lanolem.data import limits
 from lanolem.data.clock import MONTHS, SECONDS, Clock
 from lanolem.data.noise import Bound, NoiseLaw
@@ -19,11 +20,11 @@ from lanolem.formulas.system import Parameter, System, polynomial_system
 from lanolem.formulas.tree import Formula
 from lanolem.model.estimate import LastState
 from lanolem.model.plain import array_in, formula_from, plain, require, texts_in
-from lanolem.model.result import Candidate, Fitted, Outlier, Result, RunValue
+from lanolem.model.result import Candidate, Fitted, Outlier, Result, RunValue, uncoded
 from lanolem.model.state_space import Model
 
 FORMAT = "lanolem-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 ESTIMATORS = ("LaNoLem", "LaNoLemMap", "LaNoLemODE")
 _CLOCK_KEYS = ("name", "unit", "kind", "origin", "zone", "local", "day", "frequency")
@@ -38,6 +39,7 @@ _MODEL_ARRAYS = {
     "initial_cov": "kk",
 }
 _LAW_NUMBERS = ("floor", "typical", "tails", "correlation", "gate")
+_RUNNER_UP_BITS_IN_VERSION_2 = 8.0
 _Entry = dict[str, Any]
 
 
@@ -74,9 +76,11 @@ def encode(stored: Stored) -> _Entry:
         "law": result.law,
         "trusted": result.trusted,
         "mdl": result.mdl,
+        "mdl_items": dict(result.mdl_items),
         "evidence": result.evidence,
         "warnings": result.warnings,
         "notes": result.notes,
+        "findings": list(map(_finding_entry, result.findings)),
         "candidates": [
             {
                 "mdl": candidate.mdl,
@@ -99,6 +103,8 @@ def decode(document: _Entry) -> Stored:
     require(document["estimator"] in ESTIMATORS, "it names an unknown estimator")
     if document["format_version"] == 1:
         document = _from_version_1(document)
+    if document["format_version"] <= 2:
+        document = _from_version_2(document)
     layout, states = _layout(document["data"]), texts_in(document["model"], "states")
     model = _model(document["model"], len(states), layout)
     shape, has_evidence = model.rates.shape, document["evidence"] is not None
@@ -110,8 +116,8 @@ def decode(document: _Entry) -> Stored:
         mdl=float(document["mdl"]),
         candidates=tuple(_candidate(entry, model) for entry in document["candidates"]),
         evidence=array_in(document, "evidence", shape, finite=False) if has_evidence else None,
-        warnings=texts_in(document, "warnings"),
-        notes=texts_in(document, "notes"),
+        findings=tuple(map(_finding, document["findings"])),
+        mdl_items={str(name): float(bits) for name, bits in document["mdl_items"].items()},
         by_run=tuple(by_run),
         trusted=None
         if document["trusted"] is None
@@ -148,6 +154,34 @@ def _from_version_1(old: _Entry) -> _Entry:
             candidate | dict.fromkeys(("terms", "law", "text")) for candidate in old["candidates"]
         ],
     }
+
+
+def _from_version_2(old: _Entry) -> _Entry:
+    """Version 2 held only the texts of the findings. Its first notes named the law and the next."""
+    findings = uncoded(texts_in(old, "warnings"), texts_in(old, "notes"))
+    entries = list(map(_finding_entry, findings))
+    if old["law"] is not None:
+        others = (float(c["mdl"]) for c in old["candidates"] if c["law"] not in (None, old["law"]))
+        has_runner_up = min(others, default=np.inf) - old["mdl"] < _RUNNER_UP_BITS_IN_VERSION_2
+        codes = ("law", "runner-up")[: 1 + has_runner_up]
+        for entry, code in zip(entries[len(old["warnings"]) :], codes, strict=False):
+            entry["code"] = code
+    return old | {"findings": entries, "mdl_items": {}}
+
+
+def _finding_entry(finding: Finding) -> _Entry:
+    return {
+        "code": finding.code,
+        "text": finding.text,
+        "is_warning": finding.is_warning,
+        "data": dict(finding.data),
+    }
+
+
+def _finding(entry: _Entry) -> Finding:
+    code, text = entry["code"], entry["text"]
+    require(isinstance(code, str) and isinstance(text, str), "a finding is not text")
+    return Finding(code, text, bool(entry["is_warning"]), dict(entry["data"]))
 
 
 def _model_entry(model: Model) -> _Entry:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
+from lanolem.common.findings import Finding
 from lanolem.common.wording import listed
 from lanolem.data import limits
 from lanolem.data.cells import as_cells, is_pandas
@@ -241,6 +242,11 @@ class Estimator(Configurable, ABC):
         return self._result.mdl
 
     @property
+    def mdl_items_(self) -> dict[str, float]:
+        """The parts of the description length by name, in bits. They sum to `mdl_`."""
+        return dict(self._result.mdl_items) or {"total": self.mdl_}
+
+    @property
     def powers_(self) -> Ints:
         """(terms, k + m) exponents, in the order of scikit-learn's `PolynomialFeatures`."""
         powers = self._result.model.expansion.powers
@@ -318,6 +324,11 @@ class Estimator(Configurable, ABC):
     def notes_(self) -> list[str]:
         """Facts about the model that are no cause for doubt."""
         return list(self._result.notes)
+
+    @property
+    def findings_(self) -> list[Finding]:
+        """The warnings and notes as data: each has a `code`, a `text`, `is_warning` and `data`."""
+        return list(self._result.findings)
 
     @property
     def candidates_(self) -> "pd.DataFrame":

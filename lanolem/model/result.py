@@ -1,9 +1,11 @@
 """What an estimator's search hands back."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from lanolem.common.arrays import Floats
+from lanolem.common.findings import Finding, texts
 from lanolem.data.series import Layout
 from lanolem.formulas.calculus import with_values
 from lanolem.formulas.printing import Names, Text
@@ -66,16 +68,37 @@ class Result:
     candidates: tuple[Candidate, ...]
     evidence: Floats | None = None
     """(k, terms) bits in favour of each present term; NaN if it is absent or imposed."""
-    warnings: tuple[str, ...] = ()
-    """Why the model may mislead, in plain words and with a remedy."""
-    notes: tuple[str, ...] = ()
-    """Facts that the user should know, and that are no cause for doubt."""
+    findings: tuple[Finding, ...] = ()
+    """Why the model may mislead, and other facts that the user should know."""
+    mdl_items: Mapping[str, float] = field(default_factory=dict)
+    """The parts of `mdl`. Empty for a model that was stored without them."""
     by_run: tuple[RunValue, ...] = ()
     outliers: tuple[Outlier, ...] = ()
     law: str | None = None
     """The name of the law that the equations are, if they are one."""
     trusted: Floats | None = None
     """(2, k + m) the range of the states and inputs, if the equations hold only within it."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return texts(self.findings, warnings=True)
+
+    @property
+    def notes(self) -> list[str]:
+        return texts(self.findings, warnings=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release pickled this class, with its warnings and notes as text."""
+        findings = uncoded(state.pop("warnings", ()), state.pop("notes", ()))
+        vars(self).update({"findings": findings, "mdl_items": {}} | state)
+
+
+def uncoded(warnings: Iterable[str], notes: Iterable[str]) -> tuple[Finding, ...]:
+    """The findings of a model that was stored with their texts alone."""
+    return (
+        *(Finding("uncoded", text, is_warning=True) for text in warnings),
+        *(Finding("uncoded", text) for text in notes),
+    )
 
 
 @dataclass(frozen=True)

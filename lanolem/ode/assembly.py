@@ -11,7 +11,7 @@ from lanolem.formulas.calculus import gradient, with_values
 from lanolem.formulas.expansion import expand
 from lanolem.formulas.printing import Text
 from lanolem.formulas.tree import parameter
-from lanolem.model.result import Candidate, Outlier, Result, RunValue
+from lanolem.model.result import Candidate, Outlier, Result, RunValue, uncoded
 from lanolem.model.state_space import Model
 from lanolem.model.terms import Expansion
 from lanolem.ode.checks.diagnosis import Diagnosis
@@ -60,7 +60,7 @@ def assemble(found: Sequence[Selection], series: Series, contest: Contest) -> Re
     diagnosis = Diagnosis(best, result, series, remedy)
     if diagnosis.is_approximation:
         result = replace(result, trusted=_range(best))
-    return replace(result, warnings=diagnosis.warnings, notes=tuple(notes(best, result, series)))
+    return replace(result, findings=uncoded(diagnosis.warnings, notes(best, result, series)))
 
 
 def _remedy(

@@ -8,7 +8,7 @@ from lanolem.common.wording import counted
 from lanolem.data.series import Series
 from lanolem.formulas.printing import format_number, quote
 from lanolem.io.dataset import Dataset
-from lanolem.model.result import Outlier, Result
+from lanolem.model.result import Outlier, Result, uncoded
 
 _MOST_NAMED = 5
 
@@ -29,14 +29,14 @@ def jump_rows(result: Result, series: Series) -> list[int]:
 
 def located(result: Result, data: Dataset) -> Result:
     """The result of a fit to `data`, with its outliers and jumps named by the file's lines."""
-    warnings, notes = result.warnings, result.notes
+    warnings, notes = tuple(result.warnings), tuple(result.notes)
     for row in jump_rows(result, data.series):
         warnings = tuple(w.replace(data.series.place(row), data.place(row)) for w in warnings)
     if result.outliers:
         count, named = counted(len(result.outliers), "cell"), _outlier_note(result, data)
         notes = tuple(named if n.startswith(count) and "outlier" in n else n for n in notes)
         notes += (named,) * (named not in notes)
-    return replace(result, warnings=warnings, notes=notes)
+    return replace(result, findings=uncoded(warnings, notes))
 
 
 def law_notes(result: Result) -> list[str]:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from lanolem import InputError, LaNoLem, LaNoLemODE, load
+from lanolem.common.findings import note, warning
 from lanolem.data.clock import Clock
 from lanolem.data.series import Layout
 from lanolem.formulas.polynomial import monomial_powers
@@ -50,7 +51,9 @@ def estimators(draw):
         Candidate(np.inf, 0, {}, None, draw(st.text())),
     )
     evidence = numbers(*rates.shape, elements=st.floats()) if draw(st.booleans()) else None
-    result = Result(model, texts(k), draw(finite), candidates, evidence, texts(2), texts(1))
+    findings = (warning(*texts(2), rows=[3, 4]), note(*texts(2)))
+    items = {"data": draw(finite), "terms": draw(finite)}
+    result = Result(model, texts(k), draw(finite), candidates, evidence, findings, items)
     flags = (draw(st.booleans()) for _ in range(3))
     layout = Layout(texts(d), texts(m), draw(st.sampled_from(CLOCKS)), step, *flags)
     settings = [(LaNoLem, {"degree": (2, 3)}), (LaNoLemODE, {"known": ["x' = y"], "max_terms": 4})]
@@ -106,7 +109,7 @@ def test_layout_of_the_text_does_not_matter(edited):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(format_version=3), "version 3, and is from a newer"),
+        (lambda d: d.update(format_version=99), "version 99, and is from a newer"),
         (lambda d: d.update(format_version="1"), "damaged: its format version is '1'"),
         (lambda d: d.pop("format"), "not a model file"),
         (lambda d: d.pop("last_state"), "damaged: it lacks 'last_state'"),
