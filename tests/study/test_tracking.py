@@ -98,6 +98,22 @@ def test_logging_twice_adds_nothing_and_a_refit_replaces_its_run(place, runs):
     assert ids(place)[1:] == before[1:]
 
 
+def test_restoring_an_experiment_leaves_the_replaced_runs_deleted(place, runs):
+    other = place._replace(study=Study("4567", "results/other"))
+    refitted = [replace(run, metrics={"mse": 0.25}) for run in runs]
+    for destination, logging in (
+        (place, runs),
+        (other, runs),
+        (place, refitted),
+        (other, refitted),
+    ):
+        sync(destination, logging)
+    before, client = set(ids(place)), mlflow.MlflowClient(place.uri)
+    client.delete_experiment(client.get_experiment_by_name(place.experiment).experiment_id)
+    assert sync(place, refitted[:1]) == 0
+    assert set(ids(place)) == before and len(before) == 8
+
+
 @pytest.mark.parametrize("adopts", [False, True])
 def test_a_second_study_leaves_the_first_ones_runs(place, runs, adopts):
     sync(place, runs)
@@ -171,7 +187,7 @@ def test_a_folder_serves_as_a_store(runs, tmp_path):
 @pytest.mark.parametrize(("given", "folder"), [(None, "results/mlflow/artifacts"), ("a", "a")])
 def test_the_artifacts_of_any_database_go_under_the_results(place, tmp_path, given, folder):
     client = open_client(place.uri)
-    number = open_experiment(client, "postgresql://127.0.0.1/any", "study", given)
+    number = open_experiment(client, "postgresql://127.0.0.1/any", "study", given).experiment_id
     assert client.get_experiment(number).artifact_location == (tmp_path / folder).as_uri()
 
 

@@ -72,7 +72,10 @@ class _Experiment:
     def __init__(self, destination: Destination, names: Sequence[str]) -> None:
         uri, name, self.study, artifact_location = destination
         self.client: MlflowClient = open_client(uri)
-        self.id = open_experiment(self.client, uri, name, artifact_location)
+        found = open_experiment(self.client, uri, name, artifact_location)
+        self.id = found.experiment_id
+        if found.lifecycle_stage != "active":
+            self._restore()
         self.stored: dict[str, list[Run]] = defaultdict(list)
         for entry in self._search(names) if names else ():
             self.stored[entry.data.tags[NAME_TAG]].append(entry)
@@ -84,6 +87,21 @@ class _Experiment:
         query = f"tags.`{NAME_TAG}` LIKE '%{ending}'"
         if not self.study.adopts:
             query += f" and tags.`{STUDY_TAG}` = '{self.study.id}'"
+        return self._runs(query)
+
+    def _restore(self) -> None:
+        """MLflow revives all runs with their experiment, so those that were replaced go again."""
+        self.client.restore_experiment(self.id)
+        newest_first = sorted(self._runs(f"tags.`{NAME_TAG}` LIKE '%'"), key=_ended, reverse=True)
+        seen = set()
+        for entry in newest_first:
+            tags = entry.data.tags
+            identity = (tags.get(STUDY_TAG) or ("", tags.get("data_hash")), tags[NAME_TAG])
+            if identity in seen:
+                self.client.delete_run(entry.info.run_id)
+            seen.add(identity)
+
+    def _runs(self, query: str) -> Iterator["Run"]:
         token = None
         while True:
             page = self.client.search_runs([self.id], query, max_results=_PAGE, page_token=token)
@@ -99,6 +117,8 @@ class _Experiment:
         # In this order, a break at any point leaves no run in the store twice.
         for entry in ours:
             if entry is not kept:
+                if STUDY_TAG not in entry.data.tags:  # so that a restore knows whose it was
+                    self.client.set_tag(entry.info.run_id, STUDY_TAG, self.study.id)
                 self.client.delete_run(entry.info.run_id)
         if whole is None:
             self._complete(kept or self._create(run), run)
@@ -146,6 +166,11 @@ class _Experiment:
         use = InputTag("mlflow.data.context", "train")
         self.client.log_inputs(run_id, [DatasetInput(data, [use])])
         self.client.set_terminated(run_id, "FAILED" if run.failed else "FINISHED", end)
+
+
+def _ended(entry: "Run") -> float:
+    """When a run was logged. Its start is set back by the fit's duration, so only its end tells."""
+    return entry.info.end_time or np.inf
 
 
 def _is_whole(entry: "Run", run: TrackedRun) -> bool:

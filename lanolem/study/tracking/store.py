@@ -15,6 +15,7 @@ from lanolem.study.tracking.locks import locked
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Experiment
 
 # MLflow reads these on import. It would otherwise call home, print two lines a run, and refuse a
 # folder as a store.
@@ -93,8 +94,8 @@ def _try_database(uri: str) -> None:
 
 def open_experiment(
     client: "MlflowClient", uri: str, name: str, artifact_location: str | None = None
-) -> str:
-    """The id of the experiment, which is created or restored if need be."""
+) -> "Experiment":
+    """The experiment, which is created if need be. It may be a deleted one."""
     from mlflow.exceptions import MlflowException, RestException
 
     try:
@@ -120,9 +121,7 @@ def open_experiment(
             f"The experiment {name} was made through an MLflow server, which keeps its artifacts. "
             "Set mlflow.tracking_uri to that server's address, or choose another mlflow.experiment."
         )
-    if found.lifecycle_stage != "active":
-        client.restore_experiment(found.experiment_id)
-    return found.experiment_id
+    return found
 
 
 @contextmanager
