@@ -90,5 +90,5 @@ $(VENV)/.study: pyproject.toml envs/requirements.txt | $(BIN)/python
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml envs/requirements.txt | $(BIN)/python
-	$(INSTALL) '.[study,dev]'
+	$(INSTALL) '.[study,docs,dev]'
 	@touch $@ $(VENV)/.study

@@ -1,4 +1,24 @@
-"""Find the equations behind a noisy, gappy time series."""
+"""Find the equations behind a noisy, gappy time series.
+
+Start with `LaNoLemODE`. In the shapes of arrays, the data has n rows and d columns, and the model
+has k states and m inputs.
+
+Examples
+--------
+A noisy spiral, and its equations. The examples of the other names go on from this one.
+
+>>> import numpy as np
+>>> import pandas as pd
+>>> from lanolem import LaNoLemODE
+>>> t, rng = np.arange(200) / 10, np.random.default_rng(0)
+>>> spiral = np.exp(-0.2 * t) * [np.cos(2 * t), np.sin(2 * t)]
+>>> noisy = spiral.T + rng.normal(0, 0.01, (200, 2))
+>>> data = pd.DataFrame(noisy, index=pd.Index(t, name="t"), columns=["x", "y"])
+>>> est = LaNoLemODE(degree=1).fit(data)
+>>> est.print(precision=1)
+x' = -0.2 x - 2 y
+y' = 2 x - 0.2 y
+"""
 
 import sys
 from importlib import import_module
@@ -8,13 +28,14 @@ from typing import TYPE_CHECKING, Any
 from lanolem.errors import FitError, FitWarning, InputError, NotFittedError
 
 if TYPE_CHECKING:
+    from lanolem import plots as plots
     from lanolem.em import LaNoLem
     from lanolem.io.model_file import load
     from lanolem.io.reading import read_table
-    from lanolem.model.state_space import Estimate
+    from lanolem.model.estimate import Estimate
     from lanolem.ode import LaNoLemMap, LaNoLemODE
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Estimate",
     "FitError",
