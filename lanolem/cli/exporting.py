@@ -11,6 +11,7 @@ from lanolem.common.wording import joined
 from lanolem.errors import InputError
 from lanolem.io.model_file import load
 from lanolem.model.export import exported
+from lanolem.model.export.latex import NEEDS_UNICODE
 
 _FORMATS = {".py": "python", ".xml": "sbml", ".sbml": "sbml", ".m": "matlab", ".tex": "latex"}
 
@@ -27,6 +28,8 @@ def run_export(path: Path, format: str | None, target: Path | None, precision: i
     content = exported(fitted, format, name, precision or 3).encode()
     if format == "sbml" and fitted.result.model.system.delays:
         warn("In SBML, a delayed input is an input of its own. Set it to the earlier value.")
+    if format == "latex" and not content.isascii():
+        warn(NEEDS_UNICODE)
     if target is None:
         click.echo(content, nl=False)
         return

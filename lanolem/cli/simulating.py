@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lanolem.cli.output import deliver, plain_warnings
+from lanolem.cli.output import deliver, plain_warnings, say
 from lanolem.cli.saved import TIME_SLACK, blaming, load_for_table, read_inputs
 from lanolem.common.arrays import Floats
 from lanolem.common.wording import counted, listed
@@ -56,6 +56,13 @@ def run_simulate(
     if lacking := [name for name, absent in zip(states, unset, strict=True) if absent]:
         raise InputError(f"The run needs a start for {listed(lacking)}. Pass {_example(lacking)}.")
     shown, signals = _plan(outline, span, steady, inputs_file, options)
+    if outline.holds_time and span.start is None and shown[0] == 0:
+        first, last = map(layout.clock.describe, (0.0, outline.fitted.last_state.time))
+        say(
+            f"The equations hold the time. This run starts at {first}, and the data ended at "
+            f"{last}; --start sets another.",
+            "Note: ",
+        )
     times = shown
     if outline.is_flow:  # the integrator must stop wherever an input bends or jumps
         times = np.union1d(shown, signals.times.clip(shown[0], shown[-1]))

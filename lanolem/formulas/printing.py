@@ -1,7 +1,8 @@
 """Formulas as text, LaTeX and sympy. A column's name stays text in each, whatever it holds."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from math import floor, inf, log10
 from typing import TYPE_CHECKING
 
 from lanolem.formulas.operations import OPERATIONS
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     import sympy
 
 _MONOMIAL = ("number", "state", "input", "multiply", "power")
+_MOST_DIGITS = 15  # that a float holds
+_TWO_DIGITS_BELOW = 3.55  # the Particle Data Group's rule: 0.35 keeps two digits, and 0.36 is 0.4
 _COMPOUND = ("add", "multiply", "divide")
 # Special characters are set in maths mode, the one form that LaTeX, MathJax and KaTeX share.
 _LATEX_SPECIALS = {
@@ -64,8 +67,15 @@ class Text:
 
     minus = "-"
 
-    def __init__(self, names: Names, precision: int = 3, times: str = " ") -> None:
-        self.names, self.precision, self.times = names, precision, times
+    def __init__(
+        self,
+        names: Names,
+        precision: int = 3,
+        times: str = " ",
+        extra: Mapping[float, int] | None = None,
+    ) -> None:
+        """`extra` holds, by their absolute values, the further digits that some numbers get."""
+        self.names, self.precision, self.times, self.extra = names, precision, times, extra or {}
 
     def equations(self, terms: Sequence[Formula], rates: Iterable[Sequence[float]]) -> list[str]:
         """One line for each state, such as "x' = -10.0 x + 10.0 y"."""
@@ -137,7 +147,14 @@ class Text:
         return quote(name)
 
     def coefficient(self, size: float) -> str:
-        return format_number(size, self.precision)
+        return self.numeral(size, self.digits(size))
+
+    def digits(self, size: float) -> int:
+        """How many significant digits a number gets."""
+        return max(self.precision, min(self.precision + self.extra.get(abs(size), 0), _MOST_DIGITS))
+
+    def numeral(self, value: float, digits: int) -> str:
+        return format_number(value, digits)
 
     def bracket(self, text: str) -> str:
         return f"({text})"
@@ -166,9 +183,9 @@ class Latex(Text):
     def spell(self, name: str) -> str:
         return latex_name(name)
 
-    def coefficient(self, size: float) -> str:
-        digits, _, exponent = format_number(size, self.precision).partition("e")
-        return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
+    def numeral(self, value: float, digits: int) -> str:
+        mantissa, _, exponent = format_number(value, digits).partition("e")
+        return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
 
     def bracket(self, text: str) -> str:
         return rf"\left({text}\right)"
@@ -227,3 +244,26 @@ def format_number(value: float, precision: int = 3) -> str:
     text = f"{value:#.{precision}g}".replace(".e", "e").removesuffix(".")
     # 1230 is easier to read than 1.23e+03.
     return f"{float(text):.0f}" if "e+" in text and abs(value) < 1e5 else text
+
+
+def digits_for(value: float, error: float, least: int = 3) -> int:
+    """The significant digits that reach the leading one or two of a number's standard error."""
+    if not (0 < error < inf and 0 < abs(value) < inf):
+        return least
+    last_place = floor(log10(error / _TWO_DIGITS_BELOW))
+    return max(least, min(floor(log10(abs(value))) - last_place + 1, _MOST_DIGITS))
+
+
+def with_error(
+    value: float,
+    error: float,
+    least: int = 3,
+    numeral: Callable[[float, int], str] = format_number,
+    sign: str = "±",
+) -> str:
+    """A value and its standard error, which end at the same place: 101325.004 ± 0.012."""
+    digits = digits_for(value, error, least)
+    if not 0 < error < inf:
+        return numeral(value, digits)
+    above = floor(log10(abs(value))) - floor(log10(error)) if 0 < abs(value) < inf else 0
+    return f"{numeral(value, digits)} {sign} {numeral(error, min(max(digits - above, 1), 2))}"

@@ -9,6 +9,7 @@ from lanolem.formulas.calculus import with_values
 from lanolem.formulas.printing import Text
 from lanolem.formulas.system import Parameter
 from lanolem.formulas.tree import number
+from lanolem.model.digits import extra_digits_of_sums
 from lanolem.model.estimate import normal_quantile
 from lanolem.model.ranking import ranked, rivals
 from lanolem.model.result import Candidate, Fitted, Result
@@ -47,22 +48,24 @@ def parameter_table(fitted: Fitted, level: float) -> pd.DataFrame:
     errors = np.full(len(model.values), np.nan) if model.cov is None else np.diag(model.cov) ** 0.5
     spreads = dict(zip(model.system.per_run, model.spreads, strict=True))
 
-    def row(own: Parameter, value: float, error: float) -> tuple[float, ...]:
-        unit = own.unit(value) if own.bounded else 1.0
+    def row(parameter: Parameter, value: float, error: float) -> tuple[float, ...]:
+        unit = parameter.unit(value) if parameter.bounded else 1.0
         reach = quantile * error / unit if unit else 0.0
-        reach = min(reach, _LARGEST_SHIFT) if own.bounded else reach
-        ends = (with_values(own.moved(value, number(end)), ()).value for end in (-reach, reach))
+        reach = min(reach, _LARGEST_SHIFT) if parameter.bounded else reach
+        ends = (
+            with_values(parameter.moved(value, number(end)), ()).value for end in (-reach, reach)
+        )
         return value, error, *ends
 
     rows = {}
     for index, name in enumerate(parameter_names(model.expansion, fitted.names)):
-        own = model.system.parameters[index]
-        rows[name] = row(own, model.values[index], errors[index])
+        parameter = model.system.parameters[index]
+        rows[name] = row(parameter, model.values[index], errors[index])
         if runs := [run for run in fitted.result.by_run if run.parameter == index]:
             spread = spreads[index] * model.units[index]
             error = spread / np.sqrt(2 * max(len(runs) - 1, 1))  # as for any standard deviation
             rows[f"spread({name})"] = row(Parameter(lower=0.0), spread, error)
-            rows |= {f"{name}[{run.run}]": row(own, run.value, run.std_error) for run in runs}
+            rows |= {f"{name}[{run.run}]": row(parameter, run.value, run.std_error) for run in runs}
     columns, names = ["value", "std_error", "lower", "upper"], pd.Index(list(rows), name="name")
     return pd.DataFrame(list(rows.values()), names, columns, dtype=float)
 
@@ -70,7 +73,7 @@ def parameter_table(fitted: Fitted, level: float) -> pd.DataFrame:
 def outlier_table(fitted: Fitted) -> pd.DataFrame:
     """A row for each discounted cell. Runs and their rows count from 0."""
     names = fitted.layout.names
-    rows = [(*own[:2], names[own.column], *own[3:]) for own in fitted.result.outliers]
+    rows = [(*cell[:2], names[cell.column], *cell[3:]) for cell in fitted.result.outliers]
     table = pd.DataFrame(rows, columns=["run", "row", "column", "value", "expected"])
     return table.astype({"run": int, "row": int, "value": float, "expected": float})
 
@@ -95,7 +98,7 @@ def path_table(fitted: Fitted) -> pd.DataFrame:
 
 
 def _comparison(fitted: Fitted, rows: Iterable[Candidate]) -> pd.DataFrame:
-    result, text = fitted.result, Text(fitted.names)
+    result = fitted.result
 
     def equations(candidate: Candidate) -> str:
         if candidate.text is not None:
@@ -103,6 +106,7 @@ def _comparison(fitted: Fitted, rows: Iterable[Candidate]) -> pd.DataFrame:
         if candidate.rates is None:
             return ", ".join(f"{name}={value:g}" for name, value in candidate.settings.items())
         terms = candidate.terms_beside(result.model)
+        text = Text(fitted.names, extra=extra_digits_of_sums(fitted, terms, candidate.rates))
         return "\n".join(text.equations(terms, candidate.rates))
 
     return pd.DataFrame(

@@ -41,8 +41,8 @@ class Label(Text):
     def spell(self, name: str) -> str:
         return name
 
-    def coefficient(self, size: float) -> str:
-        return number(size, self.precision)
+    def numeral(self, value: float, digits: int) -> str:
+        return number(value, digits)
 
     def product(self, factors: list[str]) -> str:
         return "·".join(factors)

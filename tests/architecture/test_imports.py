@@ -20,6 +20,8 @@ ORDERS = {
     "lanolem.ode": "fit search checks assembly estimator",
     "lanolem.study": "data methods scoring tracking cases jobs",
 }
+# What a column's name says holds for frames as for files, so these two of `io` rank before `data`.
+NAME_TESTS = ("lanolem.io.names", "lanolem.io.options")
 
 
 def _name(path):
@@ -53,6 +55,7 @@ GRAPH = {
 @pytest.mark.parametrize("package", ORDERS)
 def test_a_part_imports_only_those_before_it(package):
     def rank(module):
+        module = "lanolem.compiling" if module in NAME_TESTS else module
         return ORDERS[package].split().index(module.removeprefix(f"{package}.").split(".")[0])
 
     inside = {module for module in GRAPH if module.startswith(f"{package}.")}

@@ -90,4 +90,6 @@ def test_each_fitter_depends_on_its_own_method_and_on_no_plot_reader_or_command(
         assert "numpy" in modules
         assert any(module.startswith(home) for module in modules)
         inside = tuple(f"{other}." for other in others)
-        assert not [module for module in modules if f"{module}.".startswith(inside)]
+        # `fit` judges a frame's column names with the reader's tests.
+        others = set(modules) - {"lanolem.io.names", "lanolem.io.options"}
+        assert not [module for module in others if f"{module}.".startswith(inside)]

@@ -1,32 +1,28 @@
 """A model's equations for a paper. They need the amsmath package."""
 
-from lanolem.formulas.printing import Latex
+from lanolem.formulas.printing import Latex, with_error
 from lanolem.formulas.tree import TIME, parameter
+from lanolem.model.digits import notation
+from lanolem.model.export.latex_names import paper_name
 from lanolem.model.export.outline import Outline, printable
 
-_SMALL = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega"
+NEEDS_UNICODE = (
+    "A name has letters that pdfLaTeX cannot set. Use XeLaTeX or LuaLaTeX, and choose a font that "
+    "has them with fontspec."
 )
-_CAPITAL = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-_WORDS = f"{_SMALL} {_CAPITAL}".split()
-_GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _WORDS, strict=True))
 
 
-class _Paper(Latex):
+class Paper(Latex):
+    """Writes for TeX itself, which takes fewer characters than a browser's typesetting does."""
+
     def spell(self, name: str) -> str:
-        word = _GREEK.get(name, name)
-        if word in _WORDS:
-            return f"{{\\{word}}}"
-        text = super().spell(printable(name))
-        # pdfLaTeX has Greek letters in maths mode only.
-        return "".join(f"}}\\{_GREEK[c]}\\text{{" if c in _GREEK else c for c in text)
+        return paper_name(printable(name))
 
 
 def write_latex(outline: Outline) -> str:
     """The equations, what the columns measure, the initial values and the named parameters."""
     system, names, model = outline.system, outline.names, outline.model
-    text = _Paper(names, outline.precision)
+    text = notation(outline.fitted, Paper, outline.precision)
     origins, time = dict(system.velocities), text(TIME)
 
     def left(index: int) -> str:
@@ -45,8 +41,9 @@ def write_latex(outline: Outline) -> str:
     rows += [(f"{names.state(i, text.spell)}(0)", text(f)) for i, f in system.initial]
     for index, value in outline.named.items():
         error = 0.0 if model.cov is None else model.cov[index, index] ** 0.5
-        spread = rf" \pm {_Paper(names, 2).coefficient(error)}" if 0 < error < float("inf") else ""
-        rows.append((text(parameter(index)), text.coefficient(value) + spread))
+        figure = with_error(value, error, outline.precision, text.numeral, r"\pm")
+        rows.append((text(parameter(index)), figure))
     comment = "% Needs amsmath." + " After \\pm stands one standard error." * bool(outline.named)
     body = " \\\\\n".join(f"  {name} &= {formula}" for name, formula in rows)
+    comment += "" if body.isascii() else f"\n% {NEEDS_UNICODE}"
     return f"{comment}\n\\begin{{align*}}\n{body}\n\\end{{align*}}\n"

@@ -1,17 +1,12 @@
 """A model as a function file for MATLAB and Octave."""
 
-import re
 from collections.abc import Iterable, Sequence
 
-from lanolem.errors import InputError
 from lanolem.formulas.tree import Formula
+from lanolem.model.export.matlab_names import check_name
 from lanolem.model.export.notation import Runnable
 from lanolem.model.export.outline import Outline, printable
 
-_KEYWORDS = (
-    "break case catch classdef continue else elseif end for function global if otherwise parfor "
-    "persistent return spmd switch try while"
-)
 _MAIN = """\
 function out = {name}(t, x, u, p)
 % {usage}
@@ -115,7 +110,7 @@ def write_matlab(outline: Outline) -> str:
         local.append(_INPUTS.format(count=len(names.inputs), second=second).rstrip())
     for helper, (letters, body) in code.helpers.items():
         local.append(f"function out = {helper}({', '.join(letters)})\nout = {body};\nend")
-    _check_name(name, local)
+    check_name(name, "\n".join(local))
     fields = {
         "states": _cell(states),
         "inputs": _cell(names.inputs),
@@ -141,13 +136,3 @@ def write_matlab(outline: Outline) -> str:
 
 def _cell(names: Iterable[str]) -> str:
     return "{" + ", ".join("'" + printable(name).replace("'", "''") + "'" for name in names) + "}"
-
-
-def _check_name(name: str, functions: list[str]) -> None:
-    """A file's name is its function's, so it must be a word that hides none which the code uses."""
-    used = re.findall(r"\w+", re.sub(r"%.*|'[\w .]+'", "", "\n".join([_KEYWORDS, *functions])))
-    if name in used or not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII):
-        raise InputError(
-            f"MATLAB calls a function by its file's name, and {name!r} cannot be this one's. "
-            "Use letters, digits and underscores, as in my_model.m."
-        )

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from lanolem.data.signals import Interpolation
+from lanolem.data.units import UNITS, time_unit_of
 from lanolem.formulas.printing import Names, Text
 from lanolem.formulas.system import System
-from lanolem.formulas.tree import Formula, add, parameter, state, substitute
+from lanolem.formulas.tree import TIME, Formula, add, parameter, state, substitute
+from lanolem.model.digits import notation
 from lanolem.model.result import Fitted
 from lanolem.model.state_space import Model
 
@@ -44,11 +46,16 @@ class Outline:
         """How the inputs run between samples."""
         return self.model.interpolation if self.is_flow else "hold"
 
+    @property
+    def holds_time(self) -> bool:
+        """Whether a run depends on the time at which it starts."""
+        return TIME in self.model.system.symbols
+
     @cached_property
     def named(self) -> dict[int, float]:
         """The value of each parameter that has a name, by its index."""
         parameters, values = self.model.system.parameters, self.model.values.tolist()
-        return {index: values[index] for index, own in enumerate(parameters) if own.name}
+        return {index: values[index] for index, each in enumerate(parameters) if each.name}
 
     @cached_property
     def system(self) -> System:
@@ -74,17 +81,26 @@ class Outline:
 
     def derived(self, system: System) -> list[tuple[str, Formula]]:
         """The columns that are not simply a state of the same name."""
-        own = {(name, state(i)) for i, name in enumerate(self.names.states)}
+        plain = {(name, state(i)) for i, name in enumerate(self.names.states)}
         pairs = zip(self.fitted.layout.names, self.columns(system), strict=True)
-        return [pair for pair in pairs if pair not in own]
+        return [pair for pair in pairs if pair not in plain]
 
     def description(self) -> list[str]:
         """The equations in the user's names, how time is counted, and the fit's warnings."""
         fitted, clock = self.fitted, self.fitted.layout.clock
-        text = Text(self.names, times="*")
+        text = notation(fitted, Text, times="*")
         lines = [f"    {line}" for line in fitted.stated_lines(text)]
-        unit = f"{clock.unit}s" if clock.unit else f"the unit of {clock.name!r}"
-        prose = [f"Time is in {unit}" + (f" since {clock.origin}." if clock.origin else ".")]
+        findings = fitted.result.findings
+        unit = time_unit_of(clock, findings) or f"that of {clock.name!r}"
+        prose = [
+            f"The unit of time is {unit}"
+            + f", counted from {clock.origin}" * bool(clock.origin)
+            + "."
+        ]
+        if self.holds_time:
+            end = fitted.last_state.time
+            prose.append(f"The equations hold the time itself. The data ended at t = {end:.12g}.")
+        prose += [finding.text for finding in findings if finding.code == UNITS]
         if not self.is_flow:
             prose.append(f"The model moves in steps of {self.model.step!r}.")
         for index in self.model.system.per_run:

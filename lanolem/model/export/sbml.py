@@ -35,6 +35,7 @@ _RESERVED = re.compile(
     re.IGNORECASE,
 )
 _STEPS_NOTE = "The states change midway between two steps, so read them at whole steps."
+_START_NOTE = "The t of the equations is the simulator's time plus the parameter 'start time'."
 _INPUTS_NOTE = "Each input keeps its last value in the data, until a rule or an event sets it."
 
 
@@ -76,7 +77,9 @@ class _MathML(Runnable):
         return self.function(op, args)
 
     def symbol(self, leaf: Formula) -> str:
-        return _CLOCK if leaf == TIME else self.variable(self.ids[leaf])
+        variable = self.variable(self.ids[leaf])
+        # A simulator's clock starts at 0, so the time's identifier is that of its start.
+        return applied("plus", variable, _CLOCK) if leaf == TIME else variable
 
     def delayed(self, formula: Formula) -> str:
         # Neither simulator integrates SBML's own delay, so the earlier value is one more input.
@@ -94,11 +97,16 @@ def write_sbml(outline: Outline) -> str:
     math, system, last = _MathML(outline), outline.model.system, outline.fitted.last_state
     starts = [math.declare(state(i), n, f"x{i + 1}") for i, n in enumerate(outline.names.states)]
     parameters = _parameters(math, system)
+    stated = _stated_start(outline)
+    if outline.holds_time:
+        declared = math.declare(TIME, "start time", "")
+        start = math.coefficient(0.0 if stated else last.time)
+        parameters.append(_tag("parameter", **declared, value=start, constant="true"))
     rules, events = [], []
     for place, (name, formula) in enumerate(outline.derived(system), 1):
-        own = math.new_id(name, f"column{place}")
-        parameters.append(_tag("parameter", id=own, name=name, constant="false"))
-        rules.append(_tag("assignmentRule", _math(math(formula)), variable=own))
+        column = math.new_id(name, f"column{place}")
+        parameters.append(_tag("parameter", id=column, name=name, constant="false"))
+        rules.append(_tag("assignmentRule", _math(math(formula)), variable=column))
     if outline.is_flow:
         for index, formula in enumerate(system.equations):
             rules.append(_tag("rateRule", _math(math(formula)), variable=math.ids[state(index)]))
@@ -107,7 +115,7 @@ def write_sbml(outline: Outline) -> str:
         declared = math.declare(count, "steps taken", "")
         parameters.append(_tag("parameter", **declared, value="0", constant="false"))
         events.append(_step_event(math, system, count))
-    initial = [(state(index), formula) for index, formula in system.initial]
+    initial = [(state(index), formula) for index, formula in stated]
     initial += [(late, known_input(late.index)) for late in system.delays]
     assignments = [
         _tag("initialAssignment", _math(math(formula)), symbol=math.ids[symbol])
@@ -116,11 +124,11 @@ def write_sbml(outline: Outline) -> str:
     space = math.new_id("system", "")
     fixed = dict.fromkeys(("hasOnlySubstanceUnits", "boundaryCondition", "constant"), "false")
     species = [
-        _tag("species", **own, compartment=space, initialConcentration=repr(value), **fixed)
-        for own, value in zip(starts, last.mean.tolist(), strict=False)
+        _tag("species", **identity, compartment=space, initialConcentration=repr(value), **fixed)
+        for identity, value in zip(starts, last.mean.tolist(), strict=False)
     ]
     lists = {
-        "FunctionDefinitions": [_function(name, *own) for name, own in math.helpers.items()],
+        "FunctionDefinitions": [_function(name, *parts) for name, parts in math.helpers.items()],
         "Compartments": [
             _tag("compartment", id=space, spatialDimensions="3", size="1", constant="true")
         ],
@@ -133,6 +141,12 @@ def write_sbml(outline: Outline) -> str:
     parts = [_tag(f"listOf{kind}", *members) for kind, members in lists.items() if members]
     model = _tag("model", _notes(outline), *parts, id=math.new_id("lanolem_model", ""))
     return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', _SBML, model, "</sbml>\n"])
+
+
+def _stated_start(outline: Outline) -> tuple[tuple[int, Formula], ...]:
+    """The initial values to use. A state from the data's end must not meet an earlier time."""
+    initial = outline.model.system.initial
+    return () if outline.holds_time and len(initial) < len(outline.names.states) else initial
 
 
 def _parameters(math: _MathML, system: System) -> list[str]:
@@ -150,16 +164,18 @@ def _parameters(math: _MathML, system: System) -> list[str]:
     for symbol, name, value, otherwise in found:
         is_fitted = symbol.op == "parameter"
         unnamed = is_fitted and symbol.index not in outline.named
-        own = math.declare(symbol, "" if unnamed else name, otherwise) | {"name": name}
+        identity = math.declare(symbol, "" if unnamed else name, otherwise) | {"name": name}
         constant = str(is_fitted).lower()
-        tags.append(_tag("parameter", **own, value=math.coefficient(value), constant=constant))
+        tags.append(_tag("parameter", **identity, value=math.coefficient(value), constant=constant))
     return tags
 
 
 def _step_event(math: _MathML, system: System, count: Formula) -> str:
     """It fires midway between two steps, where no rounding of an output's time can matter."""
     step = number(math.outline.model.step)
-    updates = [substitute(f, {TIME: count * step}) for f in math.outline.updates(system)]
+    start = parameter(count.index + 1)
+    math.ids[start] = math.ids.get(TIME, "")
+    updates = [substitute(f, {TIME: start + count * step}) for f in math.outline.updates(system)]
     changes = [*((state(i), f) for i, f in enumerate(updates)), (count, count + 1)]
     due = _math(applied("geq", _CLOCK, math((count + 0.5) * step)))
     assignments = (
@@ -182,7 +198,12 @@ def _function(name: str, letters: Iterable[str], body: str) -> str:
 
 def _notes(outline: Outline) -> str:
     lines = outline.description()
-    lines.append("A state with no stated initial value starts where the data ended.")
+    if _stated_start(outline):
+        lines.append("A state with no stated initial value starts where the data ended.")
+        lines += [_START_NOTE + " Set it to the time of a run's first row."] * outline.holds_time
+    else:
+        lines.append("The run starts where the data ended.")
+        lines += [_START_NOTE] * outline.holds_time
     lines += [_INPUTS_NOTE] * bool(outline.names.inputs) + [_STEPS_NOTE] * (not outline.is_flow)
     if outline.system.delays:
         lines.append("A delayed input is an input of its own: set it to the earlier value.")

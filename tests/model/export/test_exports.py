@@ -1,6 +1,7 @@
 """Each export, run by the program that it is for, against `simulate`."""
 
 import ast
+import re
 import shutil
 import subprocess
 from dataclasses import replace
@@ -16,6 +17,7 @@ from scipy.interpolate import CubicSpline
 
 from lanolem import InputError, LaNoLem, LaNoLemODE, read_table
 from lanolem.formulas.operations import FUNCTIONS, OPERATIONS
+from lanolem.model.export import exported
 
 TIMES = 0.25 * np.arange(17)
 FORCE = np.sin(1.3 * TIMES) + 0.2 * TIMES
@@ -288,3 +290,75 @@ def test_latex_has_derivatives_greek_letters_and_standard_errors(stated):
 def test_an_unknown_format_is_refused(stated):
     with pytest.raises(InputError, match=r"no format 'c'.*'sbml'"):
         stated(*DRIVEN).export("c")
+
+
+def ending_at(estimator, time):
+    fitted = estimator._state
+    estimator._fitted = replace(fitted, last_state=fitted.last_state._replace(time=time))
+    return estimator
+
+
+@pytest.mark.parametrize(
+    ("statements", "kind"),
+    [
+        (["x' = 0.02*(t - 1950) - 0.4*x"], "flow"),
+        (["x' = 0.02*(t - 1950) - 0.4*x"], "map"),
+        (["hidden A", "A' = -A", "x' = A + cos(t) - x", "A(0) = 7"], "flow"),
+    ],
+)
+def test_sbml_continues_from_the_time_at_which_the_data_ended(stated, statements, kind):
+    estimator = ending_at(stated(statements, [], kind=kind), 2011.0)
+    runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(as_sbml(estimator)))
+    runner.integrator.relative_tolerance = 1e-11
+    assert_same(runner.simulate(0, 2, 9)["[x]"][1:, None], estimator.forecast(8).mean)
+    assert "ended at t = 2011" in estimator.export("python")
+
+
+ODD_NAMES = ["CO₂ (µg/m³)", "T ℃", "Δρ·s⁻¹", "größe Å", "Ω ±５％", "déjà ‰"]
+
+
+def latex_of(stated, name):
+    return stated(["parameters k", "x' = -k*x^2"], [1.0], names={"x": name}).export("latex")
+
+
+@pytest.mark.parametrize("name", ODD_NAMES)
+def test_latex_spells_a_name_in_ascii_if_it_can(stated, name):
+    assert latex_of(stated, name).isascii()
+
+
+def test_latex_names_the_engine_that_another_script_needs(stated):
+    assert r"\text{CO}{}_{\text{2}}" in latex_of(stated, "CO₂")
+    assert "XeLaTeX" not in latex_of(stated, "CO₂")
+    assert "XeLaTeX" in latex_of(stated, "масса") and "масса" in latex_of(stated, "масса")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
+def test_latex_compiles(stated, tmp_path):
+    body = "".join(latex_of(stated, name) for name in [*ODD_NAMES, *NAMES.values()])
+    head = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
+    (tmp_path / "paper.tex").write_text(f"{head}\n{body}\\end{{document}}\n")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize("name", ["ode23s", "zeros", "min", "plot", "end", "fitted", "2nd", "a b"])
+def test_a_matlab_name_that_cannot_work_is_refused(stated, name):
+    with pytest.raises(InputError, match="cannot be this one's"):
+        exported(stated(*DRIVEN)._state, "matlab", name)
+
+
+@pytest.mark.skipif(not OCTAVE, reason="needs Octave")
+def test_no_function_that_octave_calls_for_a_run_can_be_hidden(stated, tmp_path):
+    estimator = stated(*DRIVEN, interpolation="cubic")
+    script = """profile on; u = m.interpolate(0:4, [0 1 0 2 1]);
+        [~, out] = ode45(@(t, x) lanolem_model(t, x, u), [0 1], 1, odeset('RelTol', 1e-4));
+        profile off; printf('%s\\n', profile('info').FunctionTable.FunctionName)"""
+    (tmp_path / "lanolem_model.m").write_text(estimator.export("matlab"))
+    command = [OCTAVE, "--norc", "--eval", f"m = lanolem_model(); {script}"]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    called = set(re.findall(r"(?m)^[A-Za-z]\w*$", printed)) - {"lanolem_model", "profile"}
+    assert "ppval" in called
+    for name in called:
+        with pytest.raises(InputError, match="would hide"):
+            exported(estimator._state, "matlab", name)
