@@ -1,8 +1,7 @@
 """The report's plots, one function each.
 
-Each takes a fitted estimator, draws on `ax` (by default a new figure's) and returns the axes.
-`X`, `t` and `u` are as in `fit`. A column or state is given by its name or its index from 0;
-without one, all are drawn.
+Each takes a fitted estimator, draws on ``ax`` and returns the axes. The examples use ``est`` and
+``data`` from ``help(lanolem)``.
 """
 
 from collections.abc import Callable, Sequence
@@ -47,6 +46,26 @@ def series(
     """The data with its smoothed curve and 95% band. A single column has its gaps shaded.
 
     The fit's outliers are red crosses, and bounds are triangles.
+
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    X, t, u, std
+        The data, as in ``fit``.
+    column : str or int, optional
+        Its name, or its index from 0. By default all are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> plots.series(est, data, column="x").figure.savefig("x.png")
     """
     view = _view(estimator, X, t, u, std)
     columns = _pick(column, view.series.names, "column")
@@ -63,7 +82,28 @@ def free_run(
     column: _Choice = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The data with the equations' own run, from the smoothed start of each of its runs."""
+    """The data with the equations' free run, from the smoothed start of each of its runs.
+
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    X, t, u
+        The data, as in ``fit``.
+    column : str or int, optional
+        Its name, or its index from 0. By default all are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> ax = plots.free_run(est, data)
+    """
     view = _view(estimator, X, t, u)
     columns = _pick(column, view.series.names, "column")
     drawing.draw_free_run(ax := _axes(ax), view, columns)
@@ -79,7 +119,28 @@ def states(
     state: _Choice = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The smoothed states over time, hidden ones included."""
+    """The smoothed states over time, hidden ones included.
+
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    X, t, u
+        The data, as in ``fit``.
+    state : str or int, optional
+        Its name, or its index from 0. By default all are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> ax = plots.states(est, data)
+    """
     view, chosen = _view(estimator, X, t, u), _pick(state, estimator.state_names_, "state")
     drawing.draw_states(ax := _axes(ax), view, chosen)
     return ax
@@ -93,9 +154,28 @@ def forecast(
     column: _Choice = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """`estimator.forecast(steps, u)`, with the band that should hold 95% of new measurements.
+    """The forecast, with the band that should hold 95% of new measurements.
 
-    To continue the data, pass the axes that `series` returned.
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    steps, u
+        As in ``forecast``.
+    column : str or int, optional
+        Its name, or its index from 0. By default all are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> ax = plots.series(est, data, column="x")
+    >>> ax = plots.forecast(est, 50, column="x", ax=ax)  # continues the data
     """
     columns = _pick(column, estimator._layout.names, "column")
     future = estimator.forecast(steps, u)
@@ -114,7 +194,29 @@ def phase_portrait(
     y: str | int = 1,
     ax: Axes | None = None,
 ) -> Axes:
-    """The smoothed state `y` against the state `x`. A lone state is drawn against its rate."""
+    """The smoothed state `y` against the state `x`. A lone state is drawn against its rate.
+
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    X, t, u
+        The data, as in ``fit``.
+    x, y : str or int
+        The states on the two axes, by name or by index from 0.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> plots.phase_portrait(est, data).get_ylabel()
+    'y'
+    """
     view, names = _view(estimator, X, t, u), estimator.state_names_
     pair = (_pick(x, names, "state")[0], _pick(y, names, "state")[0]) if len(names) > 1 else None
     drawing.draw_phase(ax := _axes(ax), view, pair)
@@ -122,13 +224,47 @@ def phase_portrait(
 
 
 def coefficients(estimator: Estimator, *, ax: Axes | None = None) -> Axes:
-    """A heat map with a column for each equation and a row for each term. Red is positive."""
+    """A heat map with a column for each equation and a row for each term. Red is positive.
+
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> ax = plots.coefficients(est)
+    """
     drawing.draw_coefficients(ax := _axes(ax), estimator)
     return ax
 
 
 def loadings(estimator: Estimator, *, ax: Axes | None = None) -> Axes:
-    """A heat map of `loadings_`, coloured by each state's share in the swing of each column."""
+    """A heat map of `loadings_`, coloured by each state's share in the swing of each column.
+
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> ax = plots.loadings(est)
+    """
     drawing.draw_loadings(ax := _axes(ax), estimator)
     return ax
 
@@ -142,7 +278,28 @@ def residuals(
     column: _Choice = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The autocorrelation of the one-step errors, over the band that pure noise stays in."""
+    """The autocorrelation of the one-step errors, over the band that pure noise stays in.
+
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    X, t, u
+        The data, as in ``fit``.
+    column : str or int, optional
+        Its name, or its index from 0. By default all are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> ax = plots.residuals(est, data)
+    """
     return _residual_plot(drawing.draw_autocorrelation, _view(estimator, X, t, u), column, ax)
 
 
@@ -155,12 +312,50 @@ def residual_quantiles(
     column: _Choice = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The quantiles of the one-step errors against those of a normal distribution."""
+    """The quantiles of the one-step errors against those of a normal distribution.
+
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    X, t, u
+        The data, as in ``fit``.
+    column : str or int, optional
+        Its name, or its index from 0. By default all are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> ax = plots.residual_quantiles(est, data)
+    """
     return _residual_plot(drawing.draw_quantiles, _view(estimator, X, t, u), column, ax)
 
 
 def path(estimator: Estimator, *, ax: Axes | None = None) -> Axes:
-    """The description length of the best model of each size, beyond that of the chosen one."""
+    """The description length of the best model of each size, beyond that of the chosen one.
+
+    Parameters
+    ----------
+    estimator : LaNoLemODE, LaNoLemMap or LaNoLem
+        A fitted one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from lanolem import plots
+    >>> ax = plots.path(est)
+    """
     drawing.draw_path(ax := _axes(ax), estimator)
     return ax
 

@@ -1,6 +1,5 @@
 """The `fit` command."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,11 +11,13 @@ import pandas as pd
 
 import lanolem
 from lanolem.cli.options import MODEL_OPTIONS
-from lanolem.cli.output import check_folder, check_target, plain_warnings, say, warn
+from lanolem.cli.output import check_folder, check_target, insist, plain_warnings, say, warn
 from lanolem.cli.showing import law_lines, model_json, model_lines
 from lanolem.common.atomic import atomic_path
+from lanolem.common.findings import Finding
 from lanolem.common.wording import joined
-from lanolem.errors import FitError, FitWarning, InputError
+from lanolem.data.units import time_unit_of, units_notes
+from lanolem.errors import FitError, InputError
 from lanolem.formulas.declarations import statement_texts
 from lanolem.formulas.offer import read_offer
 from lanolem.io.dataset import Dataset, load_dataset
@@ -91,21 +92,33 @@ def fit_files(
     if settings["method"] == "em" and (data.std is not None or data.table.censored.any(axis=None)):
         warn("--method em uses neither standard deviations nor bounds. The other methods do.")
     with plain_warnings():
-        with warnings.catch_warnings(action="ignore", category=FitWarning):
-            estimator.fit(data.X, u=data.u, std=data.std)
+        estimator._fit_series(data.series)
         # The model file keeps these words too, so that `show` names the same lines.
-        estimator._fitted = replace(estimator._state, result=located(estimator._result, data))
+        result = located(estimator._result, data)
+        findings = (*result.findings, *_units(data))
+        estimator._fitted = replace(estimator._state, result=replace(result, findings=findings))
         say("")
         show(estimator, data)
         say("")
         if estimator.law_:
+            tell = insist if estimator.warnings_ else say  # they name the law's parameters
             for line in (*law_lines(estimator), ""):
-                say(line)
+                tell(line)
     for warning in estimator.warnings_:
         warn(warning)
-    for note in other_notes(estimator._result):
+    for note in other_notes(result):  # the account of the file has given the units
         say(note, "Note: ")
     return estimator, data
+
+
+def _units(data: Dataset) -> tuple[Finding, ...]:
+    series, units = data.series, dict(data.table.units)
+    clock = series.clock
+    if clock.kind != "number":
+        units.pop(clock.name, None)
+    elif data.table.has_time_column and data.time_unit != time_unit_of(clock, ()):
+        units.setdefault(clock.name, data.time_unit)
+    return units_notes(units, [*series.names, *series.input_names, clock.name])
 
 
 def _check_method(settings: dict[str, Any]) -> None:
@@ -146,11 +159,11 @@ def _smoothed_table(view: View, data: Dataset) -> pd.DataFrame:
     table, names, estimate = data.table, view.series.names, view.smoothed
     index = table.values.index
     times = index if table.has_time_column else tidy_times(view.series.times)
-    own: list[tuple[str, Any]] = list(zip(names, estimate.mean.T, strict=True))
+    smoothed: list[tuple[str, Any]] = list(zip(names, estimate.mean.T, strict=True))
     added = [(f"{name}_std", std) for name, std in zip(names, estimate.std.T, strict=True)]
     states = zip(view.estimator.state_names_, estimate.states.T, strict=True)
     added += [(name, values) for name, values in states if name not in names]
     labels: list[tuple[str, Any]] = [(free_name(view.series.clock.name, names), times)]
     if table.runs is not None:
         labels.insert(0, (str(table.runs.name), table.runs.to_numpy()))
-    return assemble(labels + own + added)
+    return assemble(labels + smoothed + added)

@@ -114,10 +114,10 @@ def _plain(digits: str, value: float) -> str:
     return digits.removesuffix("e0") if same else repr(value).removesuffix(".0")
 
 
-def _with_added_times(own: pd.Index, computed: pd.Index, given: Ints) -> pd.Index:
+def _with_added_times(labels: pd.Index, computed: pd.Index, given: Ints) -> pd.Index:
     """The computed times, but the file's own for its rows, which spares them any rounding."""
     if computed.dtype.kind == "f":
         computed = pd.Index(tidy_times(computed.to_numpy()))
     positions = np.arange(len(computed))
-    positions[given] = len(computed) + np.arange(len(own))
-    return computed.append(own)[positions].rename(own.name)
+    positions[given] = len(computed) + np.arange(len(labels))
+    return computed.append(labels)[positions].rename(labels.name)

@@ -27,6 +27,11 @@ def say(text: str, heading: str = "") -> None:
         _write(text, heading)
 
 
+def insist(text: str) -> None:
+    """Tell something even with --quiet, since a warning will refer to it."""
+    _write(text, "")
+
+
 def warn(text: str) -> None:
     _write(text, "Warning: ", "yellow")
 

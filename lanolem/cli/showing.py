@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lanolem.formulas.printing import Text, format_number
+from lanolem.data.units import time_unit_of, unit_of
+from lanolem.formulas.printing import Text, digits_for, format_number
 from lanolem.io.dataset import Dataset
+from lanolem.model.digits import notation
 from lanolem.model.estimator import Estimator
 from lanolem.model.export.outline import Outline
 from lanolem.report.findings import jump_rows, law_notes, other_notes, stacked_row
@@ -29,13 +31,13 @@ def law_lines(estimator: Estimator, precision: int = 3) -> list[str]:
 
 
 def _stated_lines(estimator: Estimator, precision: int) -> list[str]:
-    return estimator._state.stated_lines(Text(estimator._state.names, precision, times="*"))
+    return estimator._state.stated_lines(notation(estimator._state, Text, precision, times="*"))
 
 
 def full_lines(estimator: Estimator, precision: int = 3) -> list[str]:
     """All that `show` prints: the equations, every interval, the noise, notes and warnings."""
     fitted = estimator._state
-    outline, text, clock = Outline(fitted), Text(fitted.names, precision), fitted.layout.clock
+    outline, text = Outline(fitted), notation(fitted, Text, precision)
     lines = model_lines(estimator, precision)
     if estimator.law_:
         lines += ["", *law_lines(estimator, precision)]
@@ -47,7 +49,8 @@ def full_lines(estimator: Estimator, precision: int = 3) -> list[str]:
     levels = zip(fitted.layout.names, estimator.noise_std_, strict=True)
     noise = ", ".join(f"{text.spell(name)} {text.coefficient(std)}" for name, std in levels)
     lines.append(f"Noise (standard deviation): {noise}")
-    lines += [f"Unit of time: {clock.unit}"] * bool(clock.unit)
+    if unit := time_unit_of(fitted.layout.clock, fitted.result.findings):
+        lines.append(f"Unit of time: {unit}")
     lines += [f"Note: {note}" for note in other_notes(fitted.result)]
     return lines + [f"Warning: {warning}" for warning in estimator.warnings_]
 
@@ -58,6 +61,8 @@ def model_json(estimator: Estimator, precision: int = 3, data: Dataset | None = 
     The lines of outliers and jumps are known only from the `data` of the fit.
     """
     model, layout = estimator._result.model, estimator._layout
+    findings = estimator._result.findings
+    units = {name: unit_of(name, findings) for name in (*layout.names, *layout.input_names)}
     content = {
         "estimator": type(estimator).__name__,
         "kind": model.kind,
@@ -67,7 +72,8 @@ def model_json(estimator: Estimator, precision: int = 3, data: Dataset | None = 
         "states": estimator.state_names_,
         "inputs": estimator.input_names_,
         "columns": list(layout.names),
-        "time_unit": layout.clock.unit or None,
+        "units": {name: unit for name, unit in units.items() if unit},
+        "time_unit": time_unit_of(layout.clock, findings) or None,
         "step": model.step,
         "coefficients": _records(estimator.summary()),
         "parameters": _records(estimator.parameters().reset_index()),
@@ -94,8 +100,8 @@ def _runner_up(estimator: Estimator) -> dict[str, Any] | None:
 def _outliers(estimator: Estimator, data: Dataset | None) -> list[dict[str, Any]]:
     pairs = zip(_records(estimator.outliers_), estimator._result.outliers, strict=True)
     return [
-        record | {"line": data.line(stacked_row(data.series, own)) if data else None}
-        for record, own in pairs
+        record | {"line": data.line(stacked_row(data.series, outlier)) if data else None}
+        for record, outlier in pairs
     ]
 
 
@@ -122,9 +128,7 @@ def parameter_lines(estimator: Estimator, precision: int = 3) -> list[str]:
     """A table of each parameter's value and 95% interval."""
     rows = [("parameter", "value", "95% interval")]
     for name, (value, error, lower, upper) in estimator.parameters().iterrows():
-        digits = precision
-        if value and 0 < error < np.inf:  # enough of them to tell the two ends apart
-            digits = int(np.clip(np.log10(abs(value) / error) + 1.5, precision, precision + 4))
+        digits = digits_for(value, error, precision)
         ends = " to ".join(format_number(end, digits) for end in (lower, upper))
         rows.append((str(name), format_number(value, digits), ends if error > 0 else "–"))
     widths = [max(len(row[column]) for row in rows) for column in range(2)]

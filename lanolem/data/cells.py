@@ -1,6 +1,5 @@
 """Turn whatever the user passed into arrays of numbers, or say which cell is at fault."""
 
-import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -12,6 +11,7 @@ import numpy as np
 from lanolem.common.arrays import Floats
 from lanolem.common.wording import nearest
 from lanolem.data import limits
+from lanolem.data.foreign import as_pandas, is_pandas
 from lanolem.errors import InputError
 
 
@@ -32,17 +32,12 @@ class LabelledRuns(list[Any]):
         self.labels = tuple(labels)
 
 
-def is_pandas(value: object, *classes: str) -> bool:
-    """Whether `value` is of one of these pandas classes, without importing pandas to ask."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, tuple(getattr(pandas, c) for c in classes))
-
-
 def split_runs(data: Any) -> list[Any]:
     """Several runs are a list of arrays or frames, or a frame indexed by (run, time).
 
     A nested list of numbers is one table.
     """
+    data = as_pandas(data)
     if is_pandas(data, "DataFrame", "Series") and data.index.nlevels == 2 and len(data):
         codes = data.index.codes[0]
         starts = np.flatnonzero(np.diff(codes, prepend=-2))
@@ -55,10 +50,10 @@ def split_runs(data: Any) -> list[Any]:
     if isinstance(data, np.ndarray) and data.ndim == 3 and len(data):
         return list(data)
     if isinstance(data, list | tuple) and data:
-        first = data[0]
+        first = as_pandas(data[0])
         nested = isinstance(first, list | tuple) and first and isinstance(first[0], list | tuple)
         if nested or getattr(first, "ndim", 0) > 0:
-            return list(data)
+            return list(map(as_pandas, data))
     return [data]
 
 
@@ -75,10 +70,13 @@ def by_row(inputs: Any, lengths: Sequence[int], width: int) -> Any:
     A mapping holds each input by its name, in any of those forms. `width` is the number of inputs,
     or 0 if that is not known.
     """
+    inputs = as_pandas(inputs)
     if isinstance(inputs, Mapping):
         import pandas as pd
 
-        columns = {str(name): split_runs(by_row(own, lengths, 1)) for name, own in inputs.items()}
+        columns = {
+            str(name): split_runs(by_row(cells, lengths, 1)) for name, cells in inputs.items()
+        }
         for name, runs in columns.items():
             if [np.size(run) for run in runs] != list(lengths):
                 raise InputError(
@@ -107,7 +105,7 @@ def by_row(inputs: Any, lengths: Sequence[int], width: int) -> Any:
 
 def as_cells(data: Any, what: str, wanted: Sequence[str] | None = None) -> Cells:
     """Check one run, called `what` in messages. `wanted` picks and orders named columns."""
-    names = labels = None
+    data, names, labels = as_pandas(data), None, None
     if is_pandas(data, "Series"):
         data = data.to_frame()
     if is_pandas(data, "DataFrame"):
@@ -129,7 +127,7 @@ def _column_names(columns: Any, what: str) -> tuple[str, ...]:
     names = tuple(" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in columns)
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
-        raise InputError(f"{what} has {count} columns named {name!r}. Give each its own name.")
+        raise InputError(f"{what} has {count} columns named {name!r}. Give them different names.")
     return names
 
 
@@ -145,7 +143,8 @@ def _frame_cells(frame: Any, what: str) -> Any:
         if dtype.kind in "Mm" or str(dtype).startswith("period"):
             raise InputError(
                 f"Column {name!r} of {what} holds times, not measurements. "
-                f"Make it the index with set_index({name!r})."
+                f"If they are the times, pass t={name!r} or use set_index({name!r}). "
+                "Otherwise leave it out."
             )
     if all(dtype.kind in "fiub" for dtype in frame.dtypes):
         return frame.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -153,6 +152,8 @@ def _frame_cells(frame: Any, what: str) -> Any:
 
 
 def _array_cells(data: Any, what: str) -> Any:
+    if hasattr(data, "toarray"):
+        raise InputError(f"{what} is sparse. Pass {what}.toarray(), with NaN for a missing cell.")
     try:
         cells = np.asarray(data)
     except ValueError:
@@ -180,6 +181,11 @@ def _numbers(cells: Any, names: Sequence[str] | None, what: str) -> Floats:
     else:
         values = np.empty(cells.shape)
         for (row, column), cell in np.ndenumerate(cells.astype(object)):
+            if isinstance(cell, complex | np.complexfloating):
+                raise InputError(
+                    f"Complex data not supported: {what} holds {cell} at {place(row, column)}. "
+                    "Split the column in two, its real and its imaginary part."
+                )
             try:
                 values[row, column] = np.nan if cell is None else float(cell)
             except (TypeError, ValueError, OverflowError):

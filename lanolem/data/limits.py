@@ -2,6 +2,7 @@
 
 from math import comb
 
+from lanolem.common.wording import counted
 from lanolem.errors import InputError
 
 # Fewer values cannot separate even a constant rate, a linear term and the noise.
@@ -46,7 +47,7 @@ def check_library(n_states: int, n_inputs: int, degree: int) -> None:
     size = n_states * comb(n_states + n_inputs + degree, degree)
     if size > MAX_COEFFICIENTS:
         raise InputError(
-            f"{n_states} states and {n_inputs} inputs at degree {degree} give {size:,} candidate "
-            f"coefficients, and the limit is {MAX_COEFFICIENTS:,}. "
+            f"{counted(n_states, 'state')} and {counted(n_inputs, 'input')} at degree {degree} "
+            f"give {size:,} candidate coefficients, and the limit is {MAX_COEFFICIENTS:,}. "
             "Lower the degree (--degree) or the number of states (--states)."
         )

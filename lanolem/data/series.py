@@ -1,5 +1,6 @@
 """The one checked form of input: values, times, runs, inputs and names."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -8,12 +9,22 @@ from typing import Any
 import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
-from lanolem.common.wording import listed, nearest
+from lanolem.common.findings import Finding
+from lanolem.common.wording import counted, listed, nearest
 from lanolem.data import limits
-from lanolem.data.cells import Cells, as_cells, by_row, is_pandas, run_labels, split_runs
+from lanolem.data.cells import Cells, as_cells, by_row, run_labels, split_runs
 from lanolem.data.clock import Clock, choose_clock, kind_of
+from lanolem.data.foreign import as_pandas, is_pandas
 from lanolem.data.noise import Bound
+from lanolem.data.time_column import (
+    TimedRuns,
+    counts_rows,
+    find_time_column,
+    has_time_column,
+    index_by,
+)
 from lanolem.data.times import time_labels
+from lanolem.data.units import units_notes
 from lanolem.errors import InputError
 
 # Times that were printed with few digits, such as 0.33, 0.67, 1.00, still count as even.
@@ -59,6 +70,8 @@ class Series:
     """(n, d) the standard deviations that the user gave, else NaN."""
     cell_bounds: tuple[tuple[Bound, ...], ...] = ()
     """For each column, the values that stand for a cell such as <50."""
+    findings: tuple[Finding, ...] = ()
+    """What the user should know of how the arguments were read."""
 
     @cached_property
     def intervals(self) -> Floats:
@@ -129,19 +142,33 @@ class Series:
 
 
 def as_series(
-    X: Any, t: Any = None, u: Any = None, like: Layout | None = None, *, std: Any = None
+    X: Any,
+    t: Any = None,
+    u: Any = None,
+    like: Layout | None = None,
+    *,
+    std: Any = None,
+    find_time: bool = False,
 ) -> Series:
-    """Check the arguments of `fit`; or, given the fitted data's layout, those of `predict`."""
-    tables = _tables(X, "X", like.names if like and like.named else None)
+    """Check the arguments of `fit`; or, given the fitted data's layout, those of `predict`.
+
+    With `find_time`, a column may be the time. The file reader has settled that for its tables.
+    """
+    X, u = as_pandas(X), as_pandas(u)
+    runs, findings = _timed_runs(split_runs(X), t, like, find_time)
+    tables = _tables(runs, "X", like.names if like and like.named else None)
     width = tables[0].values.shape[1]
     if like and width != len(like.names):
         raise InputError(
             f"X has shape {tables[0].values.shape}, but the model was fitted on "
-            f"{len(like.names)} columns ({listed(like.names)}), with a row for each time."
+            f"{counted(len(like.names), 'column')} ({listed(like.names)}), "
+            "with a row for each time."
         )
     lengths = [len(table.values) for table in tables]
     limits.check_table(sum(lengths), width)
-    indexed = t is None and all(_is_time_axis(table.labels, like) for table in tables)
+    indexed = isinstance(t, str) or (
+        t is None and all(_is_time_axis(table.labels, like) for table in tables)
+    )
     if indexed:
         t = [table.labels for table in tables]
     times, clock = as_times(t, lengths, like)
@@ -166,7 +193,10 @@ def as_series(
     _check_order(series)
     if like is None:
         _check_enough_to_fit(series)
-    return series
+        units = {name: unit for given in _attrs("units", X, u) for name, unit in given.items()}
+        timed = [clock.name] * (clock.kind == "number")
+        findings += units_notes(units, [*names, *series.input_names, *timed])
+    return replace(series, findings=findings)
 
 
 def default_names(count: int) -> tuple[str, ...]:
@@ -178,6 +208,7 @@ def as_times(t: Any, lengths: list[int], like: Layout | None) -> tuple[Floats, C
     """The stacked times of runs of these lengths, and their clock."""
     if t is None:
         t = like.step if like else 1.0
+    t = as_pandas(t)
     per_run = isinstance(t, list | tuple) and len(t) == len(lengths)
     if per_run and (len(t) > 1 or np.ndim(t[0]) > 0 or lengths[0] > 1):
         given = list(t)
@@ -188,7 +219,9 @@ def as_times(t: Any, lengths: list[int], like: Layout | None) -> tuple[Floats, C
     else:
         given = [t] * len(lengths)
     if len(given) != len(lengths):
-        raise InputError(f"t holds times for {len(given)} runs, but X has {len(lengths)}.")
+        raise InputError(
+            f"t holds times for {counted(len(given), 'run')}, but X has {len(lengths)}."
+        )
     runs = [
         time_labels(times, length, _of_run("t", run, len(lengths)))
         for run, (times, length) in enumerate(zip(given, lengths, strict=True))
@@ -208,24 +241,28 @@ def as_inputs(
         if expected:
             raise InputError(
                 f"The model is driven by the inputs {listed(expected)}. "
-                f"Pass their values as u, with {sum(lengths)} rows: one for each time."
+                f"Pass their values as u, with {counted(sum(lengths), 'row')}: one for each time."
             )
         return np.empty((sum(lengths), 0)), None
     if like and not expected:
         raise InputError("u was given, but the model was fitted without inputs.")
-    tables = _tables(
-        by_row(u, lengths, len(expected)), "u", expected if like and like.inputs_named else None
-    )
+    runs = split_runs(by_row(u, lengths, len(expected)))
+    tables = _tables(runs, "u", expected if like and like.inputs_named else None)
     if len(tables) != len(lengths):
-        raise InputError(f"u holds inputs for {len(tables)} runs, but there are {len(lengths)}.")
+        raise InputError(
+            f"u holds inputs for {counted(len(tables), 'run')}, but X has {len(lengths)}."
+        )
     for run, (table, length) in enumerate(zip(tables, lengths, strict=True)):
         what = _of_run("u", run, len(lengths))
         rows, width = table.values.shape
         if rows != length:
-            raise InputError(f"{what} has {rows} rows, but needs {length}: one for each time.")
+            raise InputError(
+                f"{what} has {counted(rows, 'row')}, but needs {length}: one for each time."
+            )
         if like and width != len(expected):
             raise InputError(
-                f"{what} has {width} columns, but the model's inputs are {listed(expected)}."
+                f"{what} has {counted(width, 'column')}, but the model's inputs are "
+                f"{listed(expected)}."
             )
         if np.isnan(table.values).any():
             row, column = np.argwhere(np.isnan(table.values))[0]
@@ -237,14 +274,31 @@ def as_inputs(
     return _stacked(tables), expected or tables[0].names
 
 
+def _timed_runs(runs: list[Any], t: Any, like: Layout | None, find: bool) -> TimedRuns:
+    """The runs, indexed by their column of times if `t` names one or leaves it to be found."""
+    if isinstance(t, str):
+        return TimedRuns(index_by(runs, t))
+    if t is None and find:
+        return find_time_column(runs)
+    if t is None and like and like.indexed and like.clock.name not in like.names:
+        found = has_time_column(runs, like.clock.name)
+        return TimedRuns(index_by(runs, like.clock.name) if found else runs)
+    return TimedRuns(runs)
+
+
+def _attrs(key: str, *arguments: Any) -> list[Mapping[str, Any]]:
+    """What each frame among the arguments notes by column under this key, as `read_table` does."""
+    frames = (f for data in arguments for f in (data if isinstance(data, list | tuple) else [data]))
+    notes = (
+        f.attrs.get(key) for f in map(as_pandas, frames) if is_pandas(f, "DataFrame", "Series")
+    )
+    return [note for note in notes if isinstance(note, Mapping)]
+
+
 def _cell_bounds(X: Any, names: tuple[str, ...]) -> tuple[tuple[Bound, ...], ...]:
-    """What `read_table` notes in `attrs["bounds"]`."""
-    frames = X if isinstance(X, list | tuple) else [X]
-    notes = [
-        frame.attrs.get("bounds", {}) for frame in frames if is_pandas(frame, "DataFrame", "Series")
-    ]
+    notes = _attrs("bounds", X)
     return tuple(
-        tuple(sorted({Bound(*own) for note in notes for own in note.get(name, ())}))
+        tuple(sorted({Bound(*bound) for note in notes for bound in note.get(name, ())}))
         for name in names
     )
 
@@ -282,8 +336,7 @@ def _stacked(tables: list[Cells]) -> Floats:
     return tables[0].values if len(tables) == 1 else np.vstack([part.values for part in tables])
 
 
-def _tables(data: Any, what: str, wanted: tuple[str, ...] | None) -> list[Cells]:
-    runs = split_runs(data)
+def _tables(runs: list[Any], what: str, wanted: tuple[str, ...] | None) -> list[Cells]:
     first = as_cells(runs[0], _of_run(what, 0, len(runs)), wanted)
     tables = [first]
     for run in range(1, len(runs)):
@@ -293,8 +346,8 @@ def _tables(data: Any, what: str, wanted: tuple[str, ...] | None) -> list[Cells]
             width = runs[run].shape[1]  # Matching by name must not drop a column unseen.
         if width != first.values.shape[1]:
             raise InputError(
-                f"{what}[{run}] has {width} columns, but {what}[0] has {first.values.shape[1]}. "
-                "Every run needs the same columns."
+                f"{what}[{run}] has {counted(width, 'column')}, but {what}[0] has "
+                f"{first.values.shape[1]}. Every run needs the same columns."
             )
         tables.append(table)
     return tables
@@ -312,7 +365,7 @@ def _is_time_axis(index: Any, like: Layout | None) -> bool:
     """Whether a DataFrame's index gives times, rather than just numbering the rows."""
     if index is None:
         return False
-    numbering = index.name is None and index.dtype.kind in "iu"
+    numbering = counts_rows(index)
     if numbering and np.array_equal(index, np.arange(len(index))):
         return False
     if like is None:

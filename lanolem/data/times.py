@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from lanolem.data.cells import is_pandas
+from lanolem.common.wording import counted
 from lanolem.data.clock import kind_of
+from lanolem.data.foreign import as_pandas, is_pandas
 from lanolem.errors import InputError
 
 
 def time_labels(t: Any, length: int, what: str) -> Any:
     """One run's times, as an array of numbers or a pandas index."""
+    t = as_pandas(t)
     if isinstance(t, datetime.timedelta | np.timedelta64):
         import pandas as pd
 
@@ -21,10 +23,11 @@ def time_labels(t: Any, length: int, what: str) -> Any:
         return _check_step(t, what) * np.arange(length)
     labels = t if is_pandas(t, "Index", "Series") else np.asarray(t)
     if labels.ndim == 2 and labels.shape[1] == 1:
-        labels = labels[:, 0]
+        labels = np.asarray(labels)[:, 0]
     if labels.shape != (length,):
         raise InputError(
-            f"{what} has shape {labels.shape}, but needs {length} times: one for each row."
+            f"{what} has shape {labels.shape}, but needs {counted(length, 'time')}: "
+            "one for each row."
         )
     if isinstance(labels, np.ndarray) and labels.dtype.kind in "fiu":
         absent = ~np.isfinite(labels)
@@ -65,5 +68,6 @@ def _parsed(labels: Any, what: str) -> Any:
         row = 0
     raise InputError(
         f"The time at row {row} of {what} is {index[row]!r}, which is neither a number nor a date. "
-        "Convert the times with pandas.to_datetime, or pass a step as t."
+        "Convert the times with pandas.to_datetime, read their file with lanolem.read_table, or "
+        "pass a step as t."
     )

@@ -5,6 +5,7 @@ from math import comb, inf
 from typing import Any, Literal
 
 from lanolem.common.findings import Finding, note
+from lanolem.common.wording import counted
 from lanolem.data import limits
 from lanolem.data.series import Series, as_series
 from lanolem.em.iteration import Trial
@@ -57,6 +58,13 @@ class LaNoLem(Estimator):
         record of over 2,000 rows on its first 1,000.
     n_jobs : int
         Threads, or -1 for every core. The result is the same at any value.
+
+    Examples
+    --------
+    >>> from lanolem import LaNoLem
+    >>> paper = LaNoLem(degree=2, l1=(0, 1), l2=0).fit(data)
+    >>> paper.predict(data).shape
+    (200, 2)
     """
 
     def __init__(
@@ -112,8 +120,8 @@ class LaNoLem(Estimator):
             notes += [
                 note(
                     "degree-left-out",
-                    f"Degree {degree} was left out for {problem.k} states, where it has {size:,} "
-                    "coefficients. To fit it, ask for that degree alone.",
+                    f"Degree {degree} was left out for {counted(problem.k, 'state')}, where it "
+                    f"has {size:,} coefficients. To fit it, ask for that degree alone.",
                     degree=degree,
                     n_states=problem.k,
                 )
@@ -135,14 +143,14 @@ class LaNoLem(Estimator):
         k = counts[0]
         if k > d:
             raise InputError(
-                f"n_states is {k}, but LaNoLem takes no more states than the {d} columns. "
-                "For hidden states, use LaNoLemODE (--method ode)."
+                f"n_states is {k}, but LaNoLem takes no more states than the "
+                f"{counted(d, 'column')}. For hidden states, use LaNoLemODE (--method ode)."
             )
         limits.check_library(k, n_inputs, degree)
         if (size := _size(k, n_inputs, degree)) > _MAX_COEFFICIENTS:
             raise InputError(
-                f"{k} states and {n_inputs} inputs at degree {degree} give {size:,} candidate "
-                f"coefficients, and LaNoLem's limit is {_MAX_COEFFICIENTS:,}. "
+                f"{counted(k, 'state')} and {counted(n_inputs, 'input')} at degree {degree} give "
+                f"{size:,} candidate coefficients, and LaNoLem's limit is {_MAX_COEFFICIENTS:,}. "
                 "Lower the degree (--degree) or the number of states (--states)."
             )
         affordable = (
@@ -163,7 +171,7 @@ def fit_penalties(
     The results equal those of three separate fits. Where the smaller grids are parts of the
     elastic net's, as the paper's are, one search serves them all. Warnings are left in `warnings_`.
     """
-    series = as_series(X, t, u)
+    series = as_series(X, t, u, find_time=True)
     copies = {name: LaNoLem(**{**estimator.get_params(), "penalty": name}) for name in PENALTIES}
     grids: dict[str, Options] = {name: check_options(copies[name].get_params()) for name in copies}
     widest = grids["elastic-net"]
@@ -172,11 +180,11 @@ def fit_penalties(
     fits: dict[str, LaNoLem | FitError] = {}
     for name, copy in copies.items():
         trials, notes = shared or copy._search(series)
-        own = [
+        inside = [
             trial for trial in trials if trial.l1 in grids[name].l1 and trial.l2 in grids[name].l2
         ]
         try:
-            result = select(series, own, notes)
+            result = select(series, inside, notes)
         except FitError as error:
             fits[name] = error
         else:

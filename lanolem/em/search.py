@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from lanolem.common.progress import progress
+from lanolem.common.wording import counted
 from lanolem.em.iteration import Rules, Trial, iterate, pardon_overflows
 from lanolem.em.lanes import LANES
 from lanolem.em.options import Options
@@ -132,7 +133,7 @@ def _blocks(trials: list[Trial], until: int) -> list[tuple[list[Trial], int]]:
 
 @contextmanager
 def _runner(trials: list[Trial], rules: Rules, n_jobs: int) -> Iterator[Callable[..., None]]:
-    cancelled, label = Event(), f"Fitting {trials[0].problem.k} states"
+    cancelled, label = Event(), f"Fitting {counted(trials[0].problem.k, 'state')}"
     with progress(label, len(trials)) as bar, ThreadPoolExecutor(n_jobs) as pool:
         apply: Any = pool.map if n_jobs > 1 else map
 

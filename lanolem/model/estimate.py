@@ -19,23 +19,56 @@ def normal_quantile(level: float) -> float:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The signal behind the measurements, at a sequence of times."""
+    """The signal behind the measurements, as `smooth` and `forecast` give it.
+
+    Parameters
+    ----------
+    mean : ndarray
+        (n, d) each column without its noise.
+    std : ndarray
+        (n, d) the standard deviation of the error in `mean`.
+    states : ndarray
+        (n, k) the states.
+    times : ndarray or pandas.Index
+        (n,) numbers, or an index if the data had dates.
+    measurement_std : ndarray
+        (n, d) how far a new measurement falls from `mean`: `std` with the noise added.
+    least : ndarray, optional
+        (d,) what no measurement of a column can be below, such as 0 for a count.
+
+    Examples
+    --------
+    >>> ahead = est.forecast(50)
+    >>> pd.DataFrame(ahead.mean, ahead.times, est.feature_names_in_).shape
+    (50, 2)
+    """
 
     mean: Floats
-    """(n, d) each column without its noise."""
     std: Floats
-    """(n, d) the standard deviation of the error in `mean`."""
     states: Floats
-    """(n, k)"""
     times: Any
-    """(n,) numbers; an estimator gives a pandas index instead when the data had dates."""
     measurement_std: Floats
-    """(n, d) how far a new measurement falls from `mean`: `std` with the noise added."""
     least: Floats | None = None
-    """(d,) what no measurement of a column can be below, such as 0 for a count."""
 
     def band(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """The lower and upper ends of the band that holds this share of new measurements."""
+        """The band in which new measurements should fall. It respects each column's noise law.
+
+        Parameters
+        ----------
+        level : float
+            The share of them that it should hold.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            (n, d) its two ends.
+
+        Examples
+        --------
+        >>> lower, upper = est.smooth(data).band(0.99)
+        >>> bool(((lower < data) & (data < upper)).to_numpy().mean() > 0.95)
+        True
+        """
         reach = normal_quantile(level) * self.measurement_std
         least = -np.inf if self.least is None else self.least
         return np.maximum(self.mean - reach, least), np.maximum(self.mean + reach, least)

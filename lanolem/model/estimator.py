@@ -11,19 +11,23 @@ import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
 from lanolem.common.findings import Finding
-from lanolem.common.wording import listed
+from lanolem.common.wording import counted, listed
 from lanolem.data import limits
-from lanolem.data.cells import as_cells, is_pandas
+from lanolem.data.cells import as_cells
+from lanolem.data.foreign import is_pandas
 from lanolem.data.series import Layout, Series, as_inputs, as_series, as_times
 from lanolem.errors import FitWarning, InputError, NotFittedError, NotPolynomialError
 from lanolem.formulas.printing import Latex, Text, as_sympy
 from lanolem.formulas.tree import TIME
 from lanolem.model import file
+from lanolem.model.arguments import ignores_empty_target
 from lanolem.model.cautions import check_rates, check_run
+from lanolem.model.digits import notation
 from lanolem.model.document import ESTIMATORS, Stored
 from lanolem.model.estimate import Estimate
 from lanolem.model.result import Fitted, Result
-from lanolem.model.settings import Configurable, check_count
+from lanolem.model.routing import Routable, routing_advice
+from lanolem.model.settings import check_count
 from lanolem.model.terms import TERM_DIGITS
 
 if TYPE_CHECKING:
@@ -31,7 +35,7 @@ if TYPE_CHECKING:
     import sympy
 
 
-class Estimator(Configurable, ABC):
+class Estimator(Routable, ABC):
     """Finds equations in a time series, and then predicts, smooths and forecasts with them.
 
     With n rows, d columns, k states and m inputs. Where the data is a list of runs, results have
@@ -44,22 +48,58 @@ class Estimator(Configurable, ABC):
     def _fit(self, series: Series) -> Result:
         """Search for the model of checked data."""
 
+    @ignores_empty_target
     def fit(self, X: Any, t: Any = None, u: Any = None, *, std: Any = None) -> Self:
-        """Find the equations. Doubts about them are raised as `FitWarning`.
+        """Find the equations.
 
         Parameters
         ----------
-        X : (n, d) array or DataFrame, or a list of them for several runs
-            NaN is a missing cell. A 1-D array is one column.
-        t : step, (n,) times or dates, or a list with one of those for each run
-            By default the DataFrame's index, else 1.
-        u : (n, m) array or DataFrame, or a list of them
-            Known inputs, which drive the states and are not modelled. One that is constant within
-            a run may be a number, or one for each run. A dict holds inputs by name.
-        std : like X
-            The standard deviation of each cell, where it is known. NaN is not known.
+        X : array, table or list of them
+            The measurements, (n, d), with NaN for a missing cell. A 1-D array is one column. A
+            table is one of pandas, polars, Arrow or xarray. Several runs are a list, or a DataFrame
+            that is indexed by (run, time).
+        t : float, array, str or list, optional
+            The step, the n times or dates, the name of the column that holds them, or a list with a
+            step or times for each run. By default the table's index. If that only counts the rows,
+            a column that is named, typed or spaced as a time is taken, and a note says so. Else 1.
+        u : array, table, dict or list, optional
+            Known inputs, (n, m), which drive the states and are not modelled. One that is constant
+            within a run may be a number, or one for each run. A dict holds inputs by name.
+        std : float, array or table, optional
+            The standard deviation of each cell, in the shape of `X`, with NaN where it is not
+            known.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        InputError
+            If the data or a setting cannot be used.
+        FitError
+            If no model could be fitted.
+
+        Warns
+        -----
+        FitWarning
+            For each doubt about the equations.
+
+        Examples
+        --------
+        >>> table = data.reset_index()  # as pandas.read_csv gives it, with the time as a column
+        >>> print(LaNoLemODE(degree=1).fit(table).notes_[0])
+        The times are taken from the column 't'. To choose others, pass t.
+        >>> LaNoLemODE(degree=1).fit(data.to_numpy(), t=0.1).state_names_
+        ['x', 'y']
         """
-        series = as_series(X, t, u, std=std)
+        self._fit_series(as_series(X, t, u, std=std, find_time=True))
+        for message in self.warnings_:
+            warnings.warn(message, FitWarning, stacklevel=3)
+        return self
+
+    def _fit_series(self, series: Series) -> Self:
+        """Fit checked data, and leave the warnings in `warnings_`."""
         n_states = getattr(self, "n_states", None)
         if n_states is None:
             limits.check_library(len(series.names), len(series.input_names), 1)
@@ -67,34 +107,86 @@ class Estimator(Configurable, ABC):
             n_states = check_count("n_states", n_states, ', None or "auto"')
             limits.check_library(n_states, len(series.input_names), 1)
         result = self._fit(series)
+        result = replace(result, findings=(*series.findings, *result.findings))
         self._fitted = Fitted(result, series.layout, result.model.last_state(series))
-        for message in result.warnings:
-            warnings.warn(message, FitWarning, stacklevel=2)
         return self
 
     def predict(self, X: Any, t: Any = None, u: Any = None) -> Floats:
-        """(n, d) row i predicted from the rows before i alone.
+        """Predict each row from the rows before it alone.
 
-        The arguments are those of `fit`. Named columns are matched by name, and data without
-        times of its own takes the training step.
+        Parameters
+        ----------
+        X, t, u
+            As in `fit`. Named columns are matched by name, and others are ignored. The times are
+            the index, or the column that held them in the fit. Data without times takes the
+            training step.
+
+        Returns
+        -------
+        ndarray
+            (n, d), finite for any data. The derivatives, which pysindy's `predict` gives, come from
+            `derivatives`.
+
+        Examples
+        --------
+        >>> errors = est.predict(data) - data
+        >>> bool(errors.iloc[10:].std().max() < 0.02)  # the noise is 0.01
+        True
         """
         return self._result.model.predict(as_series(X, t, u, self._layout))
 
     def smooth(self, X: Any, t: Any = None, u: Any = None, *, std: Any = None) -> Estimate:
-        """The signal without its noise and with its gaps filled, from the arguments of `fit`.
+        """Estimate the signal without its noise, and fill its gaps.
 
-        The record has `mean` and `std` (n, d), `states` (n, k) and `times`.
+        Parameters
+        ----------
+        X, t, u, std
+            As in `fit` and `predict`.
+
+        Returns
+        -------
+        Estimate
+            Each row, from all the rows of its run.
+
+        Examples
+        --------
+        >>> holed = data.copy()
+        >>> holed.iloc[20:40] = np.nan
+        >>> est.smooth(holed).mean[30][0].round(1).item()  # exp(-0.6) cos(6)
+        0.5
         """
         series = as_series(X, t, u, self._layout, std=std)
         return self._labelled(self._result.model.smooth(series))
 
     def forecast(self, steps: int, u: Any = None) -> Estimate:
-        """The record of `smooth`, for the steps after the last run of the training data.
+        """Continue the last run of the training data.
 
-        `u` (steps, m) holds the inputs at those times, unless they were constant within each run
-        and are to stay so. `mean` is the free run, and `std` covers
-        the uncertain start, coefficients and process noise. `measurement_std` adds the
-        measurement noise, and is the one to set beside new measurements.
+        Parameters
+        ----------
+        steps : int
+            How many steps ahead.
+        u : array, table or dict, optional
+            The inputs at those times, (steps, m). It is needed unless they were constant within
+            each run and are to stay so.
+
+        Returns
+        -------
+        Estimate
+            Its `mean` is the free run, and its `std` covers the uncertain start, coefficients and
+            process noise. `measurement_std` adds the measurement noise, and is the one to set
+            beside new measurements.
+
+        Warns
+        -----
+        FitWarning
+            If the run blows up, or leaves the range where the equations hold.
+
+        Examples
+        --------
+        >>> ahead = est.forecast(3)
+        >>> ahead.times.round(1)
+        array([20. , 20.1, 20.2])
+        >>> lower, upper = ahead.band(0.9)
         """
         steps = check_count("steps", steps)
         if steps > limits.MAX_ROWS:
@@ -107,10 +199,28 @@ class Estimator(Configurable, ABC):
         return self._labelled(estimate)
 
     def simulate(self, x0: Any, t: Any, u: Any = None) -> Floats:
-        """(len(t), k) the noise-free run from the state `x0` at the first of the times `t`.
+        """Run the equations without noise.
 
-        `u` is (len(t), m), or a function of time that is read at those times. Rows from a
-        blow-up on are NaN, with a warning.
+        Parameters
+        ----------
+        x0 : array or Series
+            The k states at the first time.
+        t : array
+            The times or dates of the run.
+        u : array, table, dict or callable, optional
+            The inputs, (len(t), m), or a function of time that is read at those times.
+
+        Returns
+        -------
+        ndarray
+            (len(t), k) the states. Rows from a blow-up on are NaN, with a warning.
+
+        Examples
+        --------
+        >>> est.simulate([1, 0], [0, 0.5, 1.5]).round(1)
+        array([[ 1. ,  0. ],
+               [ 0.5,  0.8],
+               [-0.7,  0.1]])
         """
         model = self._result.model
         if np.ndim(t) != 1 or len(t) == 0:
@@ -126,10 +236,27 @@ class Estimator(Configurable, ABC):
         return run
 
     def derivatives(self, x: Any, u: Any = None, t: Any = None) -> Floats:
-        """(n, k) the right-hand sides at the states `x` (n, k), or (k,) at one state.
+        """Evaluate the right-hand sides of the equations.
 
-        `u` (n, m) and the times `t` are needed if the equations hold them. One row, or one number,
-        stands for all. A delayed input is taken as `u`, as if it had long been steady.
+        Parameters
+        ----------
+        x : array or table
+            The states, (n, k), or (k,) for one point.
+        u : array, table or dict, optional
+            The inputs, (n, m), if the model has any. One row stands for all. A delayed input is
+            taken as `u`, as if it had long been steady.
+        t : float or array, optional
+            One time, or one for each row, if the equations hold the time.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `x`.
+
+        Examples
+        --------
+        >>> est.derivatives([1, 0]).round(1)
+        array([-0.2,  2. ])
         """
         model, layout, states = self._result.model, self._layout, self._result.state_names
         single = np.ndim(x) == 0 or (np.ndim(x) == 1 and len(x) == len(states))
@@ -142,7 +269,7 @@ class Estimator(Configurable, ABC):
         if t is not None:
             times, _ = as_times([t if np.ndim(t) else [t]], [int(np.size(t))], layout)
         if len(times) not in (1, len(points)):
-            raise InputError(f"t has {len(times)} times, but x has {len(points)} rows.")
+            raise InputError(f"t has {len(times)} times, but x has {counted(len(points), 'row')}.")
         inputs, _ = as_inputs(u, [len(points)], layout)
         late = inputs[:, [column for column, _ in model.delays]]
         times = np.broadcast_to(times, len(points))
@@ -150,39 +277,119 @@ class Estimator(Configurable, ABC):
         check_rates(rates)
         return rates[0] if single else rates
 
-    def score(self, X: Any, t: Any = None, u: Any = None) -> float:
-        """The log-likelihood of the one-step predictions in nats, as a mean over the measured rows.
+    @ignores_empty_target
+    def score(self, X: Any, t: Any = None, u: Any = None, *, std: Any = None) -> float:
+        """Rate the one-step predictions, as scikit-learn's model selection expects.
 
-        The arguments are those of `predict`. Higher is better.
+        Parameters
+        ----------
+        X, t, u, std
+            As in `fit` and `predict`.
+
+        Returns
+        -------
+        float
+            Their log-likelihood in nats, as a mean over the measured rows. Higher is better.
+
+        Examples
+        --------
+        >>> est.score(data) > est.score(data.to_numpy()[::-1])
+        True
         """
-        series = as_series(X, t, u, self._layout)
+        if u is None and self._layout.input_names:
+            raise InputError(
+                f"The model is driven by the inputs {listed(self._layout.input_names)}. "
+                f"Pass their values as u.{routing_advice()}"
+            )
+        series = as_series(X, t, u, self._layout, std=std)
         n_rows = np.count_nonzero(np.isfinite(series.values).any(axis=1))
         if not n_rows:
             raise InputError("X holds no value to score: every cell is missing.")
         return self._result.model.predictive_log_likelihood(series) / int(n_rows)
 
     def coefficients(self) -> Floats:
-        """(k, terms) rates per unit of time, in the data's units. Absent terms are exactly 0."""
+        """The coefficient of each term in each equation.
+
+        Returns
+        -------
+        ndarray
+            (k, terms) rates per unit of time, in the data's units. Absent terms are exactly 0. For
+            `LaNoLemMap` they are those of f itself, and for `LaNoLem` [b, A − I, F] / step.
+
+        Examples
+        --------
+        >>> est.coefficients().round(1)
+        array([[ 0. , -0.2, -2. ],
+               [ 0. ,  2. , -0.2]])
+        """
         return self._result.model.rates.copy()
 
     def get_feature_names(self) -> list[str]:
-        """The term of each column of `coefficients()`: "1", "x", "x y", "sin(x)" and so on."""
+        """The term of each column of `coefficients`.
+
+        Returns
+        -------
+        list of str
+            Such as "1", "x", "x y" and "sin(x)".
+
+        Examples
+        --------
+        >>> est.get_feature_names()
+        ['1', 'x', 'y']
+        """
         return list(map(Text(self._state.names, TERM_DIGITS), self._result.model.expansion.terms))
 
     def equations(self, precision: int = 3) -> list[str]:
-        """One line for each state, with `precision` significant digits."""
-        model, text = (
-            self._result.model,
-            Text(self._state.names, check_count("precision", precision)),
-        )
+        """The equations as text.
+
+        Parameters
+        ----------
+        precision : int
+            The significant digits. A number gets more if the equation would not hold without them,
+            as where large terms nearly cancel.
+
+        Returns
+        -------
+        list of str
+            A line for each state.
+
+        Examples
+        --------
+        >>> est.equations(1)
+        ["x' = -0.2 x - 2 y", "y' = 2 x - 0.2 y"]
+        """
+        model, text = self._result.model, self._text(precision)
         return text.equations(model.expansion.terms, model.rates)
 
     def print(self, precision: int = 3) -> None:
-        """Print the equations, and what any column measures."""
+        """Print the equations, and any stated measurements and initial values.
+
+        Parameters
+        ----------
+        precision : int
+            As in `equations`.
+
+        Examples
+        --------
+        >>> est.print(1)
+        x' = -0.2 x - 2 y
+        y' = 2 x - 0.2 y
+        """
         print("\n".join(self._lines(precision)))
 
     def to_sympy(self) -> "list[sympy.Expr]":
-        """Each state's rate of change, in the symbols `sympy.Symbol(name)`."""
+        """The equations for SymPy.
+
+        Returns
+        -------
+        list of sympy.Expr
+            Each state's rate of change, in the symbols ``sympy.Symbol(name)``.
+
+        Examples
+        --------
+        >>> round(float(est.to_sympy()[0].diff("y")), 1)
+        -2.0
+        """
         import sympy
 
         model, names = self._result.model, self._state.names
@@ -196,59 +403,170 @@ class Estimator(Configurable, ABC):
         ]
 
     def export(self, format: str) -> str:
-        """The model as text that needs no LaNoLem: "python", "sbml", "matlab" or "latex"."""
+        """Write the model as text that needs no LaNoLem.
+
+        Parameters
+        ----------
+        format : {"python", "sbml", "matlab", "latex"}
+            The language.
+
+        Returns
+        -------
+        str
+            The content of a file. The MATLAB function is called ``lanolem_model``.
+
+        Examples
+        --------
+        >>> module = {}
+        >>> exec(est.export("python"), module)
+        >>> module["rhs"](0, [1, 0]).round(1)
+        array([-0.2,  2. ])
+        """
         from lanolem.model.export import exported
 
         return exported(self._state, format)
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """Each present term with its standard error, interval and evidence in bits.
+        """Tabulate the terms that are present.
 
-        What the estimator does not work out is NaN.
+        Parameters
+        ----------
+        level : float
+            The share of cases that an interval should hold.
+
+        Returns
+        -------
+        DataFrame
+            Each term's ``equation``, ``term``, ``coefficient``, ``std_error``, ``lower``, ``upper``
+            and ``evidence_bits``. `LaNoLem` leaves the last four NaN.
+
+        Examples
+        --------
+        >>> est.summary()[["equation", "term", "lower", "upper"]].round(1)
+          equation term  lower  upper
+        0        x    x   -0.2   -0.2
+        1        x    y   -2.0   -2.0
+        2        y    x    2.0    2.0
+        3        y    y   -0.2   -0.2
         """
         from lanolem.model.summaries import coefficient_table
 
         return coefficient_table(self._state, level)
 
     def parameters(self, level: float = 0.95) -> "pd.DataFrame":
-        """Each fitted number by name, with its `value`, `std_error`, `lower` and `upper`.
+        """Tabulate the fitted numbers by name.
 
-        For a parameter per run, the row K is the typical value, spread(K) the standard deviation
-        between runs, and K[run] each run's own. A found coefficient is named as in x'[x y].
+        Parameters
+        ----------
+        level : float
+            The share of cases that an interval should hold.
+
+        Returns
+        -------
+        DataFrame
+            Each number's ``value``, ``std_error``, ``lower`` and ``upper``. A found coefficient is
+            named like ``x'[x y]``, and a number inside a found term ``?1``. For a parameter per
+            run, the row ``K`` is the typical value, ``spread(K)`` the standard deviation between
+            runs, and ``K[run]`` the value of each.
+
+        Examples
+        --------
+        >>> stated = ["parameters a, w > 0", "x' = -a*x - w*y", "y' = w*x - a*y"]
+        >>> LaNoLemODE(known=stated).fit(data).parameters()["value"].round(1).to_dict()
+        {'a': 0.2, 'w': 2.0}
         """
         from lanolem.model.summaries import parameter_table
 
         return parameter_table(self._state, level)
 
     def rivals(self, n: int = 5) -> "pd.DataFrame":
-        """The `n` best other models, and how many more bits each one takes."""
+        """Tabulate the best other models.
+
+        Parameters
+        ----------
+        n : int
+            How many, at most.
+
+        Returns
+        -------
+        DataFrame
+            Each one's ``n_terms``, ``mdl``, ``equations`` and ``law``, and the ``extra_bits`` that
+            it takes beyond the chosen model.
+
+        Examples
+        --------
+        >>> bool((est.rivals(2)["extra_bits"] > 0).all())
+        True
+        """
         from lanolem.model.summaries import rival_table
 
         return rival_table(self._state, check_count("n", n))
 
     def path(self) -> "pd.DataFrame":
-        """The best model of each number of terms, in the form of `rivals`."""
+        """Tabulate the best model of each number of terms.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `rivals`, from the smallest model up.
+
+        Examples
+        --------
+        >>> est.path()["n_terms"].is_monotonic_increasing
+        True
+        """
         from lanolem.model.summaries import path_table
 
         return path_table(self._state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON, for `lanolem.load`."""
+        """Write the model as JSON, for `lanolem.load`.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. One that exists is replaced only when its successor is whole.
+
+        Examples
+        --------
+        >>> est.save("model.json")
+        """
         file.write(self._stored(), path)
 
     @property
     def mdl_(self) -> float:
-        """The description length in bits."""
+        """The description length of the model and the data, in bits. The search makes it least.
+
+        Examples
+        --------
+        >>> est.mdl_ < float(est.rivals(1)["mdl"].iloc[0])
+        True
+        """
         return self._result.mdl
 
     @property
     def mdl_items_(self) -> dict[str, float]:
-        """The parts of the description length by name, in bits. They sum to `mdl_`."""
+        """The parts of the description length by name, in bits. They sum to `mdl_`.
+
+        Examples
+        --------
+        >>> bool(np.isclose(sum(est.mdl_items_.values()), est.mdl_))
+        True
+        """
         return dict(self._result.mdl_items) or {"total": self.mdl_}
 
     @property
     def powers_(self) -> Ints:
-        """(terms, k + m) exponents, in the order of scikit-learn's `PolynomialFeatures`."""
+        """A polynomial's terms as (terms, k + m) exponents.
+
+        They are in the order of scikit-learn's ``PolynomialFeatures``. Any other model raises an
+        error, which `hasattr` takes as no: use `derivatives`.
+
+        Examples
+        --------
+        >>> est.powers_.tolist()
+        [[0, 0], [1, 0], [0, 1]]
+        """
         powers = self._result.model.expansion.powers
         if powers is None:
             raise NotPolynomialError(
@@ -259,80 +577,187 @@ class Estimator(Configurable, ABC):
 
     @property
     def state_names_(self) -> list[str]:
-        """The column names where measured directly, else s1, s2, ...; hidden ones h1, h2, ..."""
+        """The names of the k states.
+
+        A state that a column measures has that column's name. Shared states are s1, s2, ..., and
+        hidden ones h1, h2, ... unless a statement names them.
+
+        Examples
+        --------
+        >>> est.state_names_
+        ['x', 'y']
+        """
         return list(self._result.state_names)
 
     @property
     def feature_names_in_(self) -> Any:
-        """(d,) the names of the columns."""
+        """The names of the d columns, as an array.
+
+        Examples
+        --------
+        >>> est.feature_names_in_
+        array(['x', 'y'], dtype=object)
+        """
         return np.array(self._layout.names, dtype=object)
 
     @property
     def n_features_in_(self) -> int:
-        """The number of columns, d."""
+        """The number of columns, d.
+
+        Examples
+        --------
+        >>> est.n_features_in_
+        2
+        """
         return len(self._layout.names)
 
     @property
     def input_names_(self) -> list[str]:
-        """The names of the inputs."""
+        """The names of the m inputs.
+
+        Examples
+        --------
+        >>> est.input_names_
+        []
+        """
         return list(self._layout.input_names)
 
     @property
     def loadings_(self) -> Floats:
-        """(d, k) the matrix C in columns = C @ states + offset."""
+        """The (d, k) matrix in ``columns = loadings_ @ states + offset_``.
+
+        Examples
+        --------
+        >>> est.loadings_.round(6).tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
+        """
         return self._result.model.loadings.copy()
 
     @property
     def offset_(self) -> Floats:
-        """(d,) the offset in columns = C @ states + offset."""
+        """The (d,) offset in ``columns = loadings_ @ states + offset_``.
+
+        Examples
+        --------
+        >>> est.offset_.shape
+        (2,)
+        """
         return self._result.model.offset.copy()
 
     @property
     def noise_std_(self) -> Floats:
-        """(d,) the standard deviation of each column's measurement noise, at a typical cell."""
+        """The standard deviation of each column's measurement noise at a typical cell, (d,).
+
+        Examples
+        --------
+        >>> est.noise_std_.round(2)
+        array([0.01, 0.01])
+        """
         return np.sqrt(np.diag(self._result.model.noise_cov))
 
     @property
     def noise_law_(self) -> list[str]:
-        """Each column's noise law, as the setting `noise` names it."""
+        """Each column's noise law, as the setting ``noise`` names it.
+
+        Examples
+        --------
+        >>> est.noise_law_
+        ['constant', 'constant']
+        """
         return [law.name for law in self._result.model.noise_laws]
 
     @property
     def interpolation_(self) -> str:
-        """How the inputs run between their samples."""
+        """How the inputs run between their samples: "hold", "linear" or "cubic".
+
+        Examples
+        --------
+        >>> est.interpolation_ in ("hold", "linear", "cubic")
+        True
+        """
         model = self._result.model
         return model.interpolation if model.kind == "flow" else "hold"
 
     @property
     def law_(self) -> str | None:
-        """The name of the law that was found, if the equations are one."""
+        """The name of the law that the equations are, or None.
+
+        Examples
+        --------
+        >>> cells = 100 / (1 + 30 * np.exp(-0.5 * t)) + rng.normal(0, 0.5, len(t))
+        >>> LaNoLemODE(terms="auto").fit(cells, t).law_
+        'logistic growth'
+        """
         return self._result.law
 
     @property
     def outliers_(self) -> "pd.DataFrame":
-        """The cells that were discounted: `run`, `row`, `column`, `value` and `expected`."""
+        """The cells that were discounted, as a DataFrame.
+
+        Its columns are ``run``, ``row``, ``column``, ``value`` and ``expected``, counted from 0.
+
+        Examples
+        --------
+        >>> mistyped = data.copy()
+        >>> mistyped.iloc[50, 0] = 30.0
+        >>> LaNoLemODE(degree=1).fit(mistyped).outliers_[["row", "column", "value"]]
+           row column  value
+        0   50      x   30.0
+        """
         from lanolem.model.summaries import outlier_table
 
         return outlier_table(self._state)
 
     @property
     def warnings_(self) -> list[str]:
-        """The warnings that `fit` raised."""
+        """The texts of the warnings that `fit` raised.
+
+        Examples
+        --------
+        >>> est.warnings_
+        []
+        """
         return list(self._result.warnings)
 
     @property
     def notes_(self) -> list[str]:
-        """Facts about the model that are no cause for doubt."""
+        """Facts about the data and the model that are no cause for doubt, as texts.
+
+        Examples
+        --------
+        >>> measured = data.copy()
+        >>> measured.attrs["units"] = {"x": "cm", "y": "cm"}  # as read_table notes them
+        >>> print(LaNoLemODE(degree=1).fit(measured).notes_[0])
+        Units: 'x' in cm, 'y' in cm.
+        """
         return list(self._result.notes)
 
     @property
     def findings_(self) -> list[Finding]:
-        """The warnings and notes as data: each has a `code`, a `text`, `is_warning` and `data`."""
+        """The warnings and notes as data, for programs.
+
+        Each has a ``code``, a ``text``, ``is_warning`` and a dict of ``data``. The wording may
+        change.
+
+        Examples
+        --------
+        >>> found = LaNoLemODE(degree=1).fit(data.reset_index()).findings_[0]
+        >>> found.code, found.data["column"]
+        ('time-column', 't')
+        """
         return list(self._result.findings)
 
     @property
     def candidates_(self) -> "pd.DataFrame":
-        """The models that the search kept: settings, size, score, and why any failed."""
+        """The models that the search kept, as a DataFrame.
+
+        It has each one's settings, ``n_terms`` and ``mdl``, and the ``failure`` of any that failed.
+
+        Examples
+        --------
+        >>> bool(est.candidates_["mdl"].min() == est.mdl_)
+        True
+        """
         from lanolem.model.summaries import candidate_table
 
         return candidate_table(self._result)
@@ -350,7 +775,10 @@ class Estimator(Configurable, ABC):
             self._fitted = file.opened(document, "The pickled model").fitted
 
     def _lines(self, precision: int = 3) -> list[str]:
-        return self._state.lines(Text(self._state.names, check_count("precision", precision)))
+        return self._state.lines(self._text(precision))
+
+    def _text(self, precision: int) -> Text:
+        return notation(self._state, Text, check_count("precision", precision))
 
     def _stored(self) -> Stored:
         kind = next(base for base in type(self).__mro__ if base.__name__ in ESTIMATORS)
@@ -362,7 +790,7 @@ class Estimator(Configurable, ABC):
     def _repr_latex_(self) -> str | None:
         if not self.__sklearn_is_fitted__():
             return None
-        lines = self._state.lines(Latex(self._state.names))
+        lines = self._state.lines(notation(self._state, Latex))
         aligned = r" \\ ".join(" &= ".join(line.rsplit(" = ", 1)) for line in lines)
         return rf"$$\begin{{aligned}} {aligned} \end{{aligned}}$$"
 
@@ -371,6 +799,7 @@ class Estimator(Configurable, ABC):
         if self.__sklearn_is_fitted__():
             lines += self._lines()
             lines += [f"Warning: {text}" for text in self.warnings_]
+            lines += [f"Note: {text}" for text in self.notes_]
         text = html.escape("\n".join(lines), quote=False)
         return f'<pre style="white-space: pre-wrap">{text}</pre>'
 

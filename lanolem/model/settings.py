@@ -7,22 +7,55 @@ from typing import Any, Self
 
 from lanolem.common.wording import nearest
 from lanolem.errors import InputError
+from lanolem.model.arguments import check_keywords, checks_settings
 
 
 class Configurable:
     """`get_params`, `set_params` and a repr, without the second that scikit-learn takes to load."""
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "__init__" in vars(cls):
+            cls.__init__ = checks_settings(cls.__init__)  # type: ignore[method-assign]
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The constructor's arguments."""
+        """The settings.
+
+        Parameters
+        ----------
+        deep : bool
+            Ignored, since no setting is an estimator.
+
+        Returns
+        -------
+        dict
+            Each of the constructor's arguments by name.
+
+        Examples
+        --------
+        >>> LaNoLemODE(degree=2).get_params()["degree"]
+        2
+        """
         return {name: getattr(self, name) for name in self._defaults()}
 
     def set_params(self, **params: Any) -> Self:
-        """Change settings for the next `fit`."""
-        known = list(self._defaults())
-        for name in params:
-            if name not in known:
-                owner = type(self).__name__
-                raise InputError(f"{owner} has no setting {name!r}. {nearest(name, known)}")
+        """Change settings for the next `fit`.
+
+        Parameters
+        ----------
+        **params
+            Any of the constructor's arguments.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> LaNoLemODE().set_params(degree=2)
+        LaNoLemODE(degree=2)
+        """
+        check_keywords(params, list(self._defaults()), type(self).__name__, "setting")
         vars(self).update(params)
         return self
 

@@ -1,5 +1,6 @@
 """Draw each plot on given axes. `lanolem.plots` and the report both come here."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import NormalDist
@@ -14,7 +15,8 @@ from matplotlib.colors import SymLogNorm
 from lanolem.common.arrays import Floats, Ints
 from lanolem.data.clock import Clock
 from lanolem.data.series import Series
-from lanolem.formulas.printing import Names, format_number
+from lanolem.data.units import with_unit
+from lanolem.formulas.printing import format_number
 from lanolem.model.estimate import Estimate
 from lanolem.model.estimator import Estimator
 from lanolem.report.notation import Label, short_names, shortened
@@ -33,22 +35,22 @@ _MOST_GAPS = 300
 _ROOM = 0.4  # of the plotted range, by which a band, a run or an outlier may widen it
 _MOST_JOINED = 40  # steps of a map; lines between more of them hide the attractor
 _MOST_TERMS = 30
-_LABEL_LENGTH = 22
+_LABEL_WIDTH, _AXIS_WIDTH = 22, 32  # letters on a line
 _UPRIGHT_LETTERS = 26  # more than fit side by side under a narrow plot
 
 
-def _shortened(name: str, length: int) -> str:
-    # The end often tells names apart, as in "temperature 1".
-    return name if len(name) <= length else name[: length - 4] + "…" + name[-3:]
-
-
-def plain(name: str, length: int = _LABEL_LENGTH) -> str:
-    """A name as a label: cut short, and safe from matplotlib's maths mode and legend rules."""
+def plain(name: str, width: int = _LABEL_WIDTH) -> str:
+    """A name as a label: wrapped, and safe from matplotlib's maths mode and legend rules."""
     hidden_start = "\u200b" if name.startswith("_") else ""
-    return hidden_start + _shortened(name, length).replace("$", r"\$")
+    return hidden_start + textwrap.fill(name, width).replace("$", r"\$")
 
 
-def _time_axis(ax: Axes, clock: Clock) -> None:
+def _axis_label(estimator: Estimator, name: str, width: int = _AXIS_WIDTH) -> str:
+    return plain(with_unit(name, estimator._result.findings), width)
+
+
+def _time_axis(ax: Axes, estimator: Estimator) -> None:
+    clock = estimator._layout.clock
     if clock.kind in ("date", "period"):
         ax.xaxis_date()
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
@@ -56,7 +58,7 @@ def _time_axis(ax: Axes, clock: Clock) -> None:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
-        ax.set_xlabel(plain(clock.name + (f" ({clock.unit}s)" if clock.unit else ""), 40))
+        ax.set_xlabel(_axis_label(estimator, clock.name + f" ({clock.unit}s)" * bool(clock.unit)))
     ax.margins(x=0.01)
 
 
@@ -162,14 +164,15 @@ def _shade_gaps(ax: Axes, series: Series, times: Floats, column: int, step: floa
         ax.add_collection(shading, autolim=False)
 
 
-def _frame(ax: Axes, series: Series, names: Sequence[str]) -> None:
+def _frame(ax: Axes, view: View, names: Sequence[str]) -> None:
+    series = view.series
     if len(series.bounds) == 2:
-        _time_axis(ax, series.clock)
+        _time_axis(ax, view.estimator)
     else:
         ax.set_xlabel(f"time, with the {len(series.bounds) - 1} runs end to end")
         ax.margins(x=0.01)
     if len(names) == 1:
-        ax.set_ylabel(plain(names[0], 40))
+        ax.set_ylabel(_axis_label(view.estimator, names[0]))
     elif len(names) <= len(COLOURS):
         ax.legend(frameon=False, fontsize="small")
 
@@ -179,14 +182,14 @@ def draw_series(ax: Axes, view: View, columns: Sequence[int], first_row: int = 0
     times = _end_to_end(series, view.model.step)
     bands = np.array(replace(estimate, measurement_std=estimate.std).band())
     for index, column in enumerate(columns):
-        colour, label = COLOURS[index % len(COLOURS)], plain(series.names[column])
+        colour, label = COLOURS[index % len(COLOURS)], plain(view.label(series.names[column]))
         _cells(ax, view, column, DATA if len(columns) == 1 else colour, first_row)
         mean, band = estimate.mean[:, column], bands[:, :, column]
         _curve(ax, view, mean, band, colour, label, times[first_row])
     if len(columns) == 1:
         shown = series.rows(first_row, len(times))
         _shade_gaps(ax, shown, times[first_row:], columns[0], view.model.step)
-    _frame(ax, series, [series.names[column] for column in columns])
+    _frame(ax, view, [series.names[column] for column in columns])
 
 
 def draw_free_run(ax: Axes, view: View, columns: Sequence[int]) -> None:
@@ -197,27 +200,35 @@ def draw_free_run(ax: Axes, view: View, columns: Sequence[int]) -> None:
     ax.update_datalim([(0, signal.min()), (0, signal.max())], updatex=False)
     low, high = _reach(ax)
     for column, colour in zip(columns, colours, strict=True):
-        run, label = view.free_run[:, column], plain(view.series.names[column])
+        run, label = view.free_run[:, column], plain(view.label(view.series.names[column]))
         far = np.clip(run, 2 * low - high, 2 * high - low)
         _curve(ax, view, far, None, FORECAST if len(columns) == 1 else colour, label, -np.inf)
     bottom, top = ax.get_ylim()
     ax.set_ylim(max(bottom, low), min(top, high))
-    _frame(ax, view.series, [view.series.names[column] for column in columns])
+    _frame(ax, view, [view.series.names[column] for column in columns])
 
 
 def draw_states(ax: Axes, view: View, states: Sequence[int]) -> None:
     names, (_, estimate) = view.estimator.state_names_, view.curve
     for index, state in enumerate(states):
         colour = COLOURS[(index if len(states) > 1 else 2) % len(COLOURS)]
-        _curve(ax, view, estimate.states[:, state], None, colour, plain(names[state]), -np.inf)
-    _frame(ax, view.series, [names[state] for state in states])
+        _curve(
+            ax,
+            view,
+            estimate.states[:, state],
+            None,
+            colour,
+            plain(view.label(names[state])),
+            -np.inf,
+        )
+    _frame(ax, view, [names[state] for state in states])
 
 
 def draw_input(ax: Axes, view: View, column: int) -> None:
     _curve(ax, view, view.curve[0].inputs[:, column], None, DATA, "", -np.inf)
     if view.estimator.interpolation_ == "hold":
         ax.lines[-1].set_drawstyle("steps-post")
-    _frame(ax, view.series, [view.series.input_names[column]])
+    _frame(ax, view, [view.series.input_names[column]])
 
 
 def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Sequence[int]) -> None:
@@ -233,7 +244,7 @@ def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Seq
         if had_data:  # a run that blows up would squeeze the data into a line
             mean[np.cumsum(np.abs(mean - (low + high) / 2) > 2 * (high - low)) > 0] = np.nan
         style = "-" if len(columns) == 1 else "--"
-        label = None if had_data else plain(layout.names[column])
+        label = None if had_data else _axis_label(estimator, layout.names[column])
         ax.plot(x, mean, style, color=colour, linewidth=1.6, label=label, zorder=3)
         band = bands[:, :, column]
         first = band[:, 0] + mean[0] - future.mean[0, column]
@@ -242,11 +253,11 @@ def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Seq
         _band(ax, x, np.where(np.isnan(mean), np.nan, np.column_stack([first, band])), colour)
     ax.axvline(x[0], color=RULE, linewidth=0.8, linestyle=":")
     ax.update_datalim([(x[-1], now[columns[0]])])
-    _time_axis(ax, layout.clock)
+    _time_axis(ax, estimator)
     if not had_data and len(columns) > 1:
         ax.legend(frameon=False, fontsize="small")
     elif len(columns) == 1:
-        ax.set_ylabel(plain(layout.names[columns[0]], 40))
+        ax.set_ylabel(_axis_label(estimator, layout.names[columns[0]]))
 
 
 def draw_phase(ax: Axes, view: View, pair: tuple[int, int] | None) -> None:
@@ -265,8 +276,8 @@ def draw_phase(ax: Axes, view: View, pair: tuple[int, int] | None) -> None:
             ax.axhline(0, color=RULE, linewidth=0.8)
     else:
         x, y = states[:, pair[0]], states[:, pair[1]]
-        labels = (names[pair[0]], names[pair[1]])
         measured = [view.estimator.state_names_[state] for state in pair]
+        labels = (view.label(measured[0]), view.label(measured[1]))
         if set(measured) <= set(view.series.names):
             values = View(view.estimator, fine).measured[rows][
                 :, [fine.names.index(name) for name in measured]
@@ -277,7 +288,7 @@ def draw_phase(ax: Axes, view: View, pair: tuple[int, int] | None) -> None:
         _dots(ax, x, y, COLOURS[0])
     else:
         ax.plot(x, y, color=COLOURS[0], linewidth=1.1 if len(x) < 1500 else 0.6, zorder=3)
-    ax.set(xlabel=plain(labels[0], 40), ylabel=plain(labels[1], 40))
+    ax.set(xlabel=plain(labels[0], _AXIS_WIDTH), ylabel=plain(labels[1], _AXIS_WIDTH))
 
 
 def _heat_map(
@@ -298,7 +309,7 @@ def _heat_map(
             )  # fmt: skip
     every = -(-len(rows) // _MOST_TERMS)
     ax.set_yticks(np.arange(len(rows))[::every] + 0.5, [plain(row) for row in rows[::every]])
-    ax.set_xticks(np.arange(len(columns)) + 0.5, [plain(column, 14) for column in columns])
+    ax.set_xticks(np.arange(len(columns)) + 0.5, list(map(plain, columns)))
     if len(columns) * max(map(len, columns)) > _UPRIGHT_LETTERS:
         for label in ax.get_xticklabels():
             label.set(rotation=40, ha="right", rotation_mode="anchor")
@@ -322,8 +333,7 @@ def draw_coefficients(ax: Axes, estimator: Estimator) -> None:
     # Coefficients of different degrees differ by orders of magnitude, so the scale is logarithmic.
     scale = SymLogNorm(sizes.min(initial=largest), linscale=0.5, vmin=-largest, vmax=largest)
     shade = 2 * np.asarray(scale(values.ravel())).reshape(values.shape) - 1
-    brief = ([_shortened(name, 12) for name in own] for own in (names.states, names.inputs))
-    label = Label(Names(tuple(next(brief)), tuple(next(brief)), velocities=names.velocities))
+    label = Label(names)
     labels = [label(estimator._result.model.expansion.terms[term]) for term in terms]
     primed = [name.replace("'", "′") + ("[n+1]" if names.is_map else "′") for name in names.states]
     _heat_map(ax, values, shade, labels, primed)
@@ -343,12 +353,13 @@ def draw_autocorrelation(ax: Axes, view: View, columns: Sequence[int]) -> None:
     chance = BAND / np.sqrt(max(1, np.mean(np.sum(~np.isnan(view.residuals), axis=0))))
     ax.axhspan(-chance, chance, color=RULE, alpha=0.25, linewidth=0)
     for index, column in enumerate(columns):
-        colour, label = COLOURS[index % len(COLOURS)], plain(names[column], 14)
+        colour, label = COLOURS[index % len(COLOURS)], plain(names[column], _AXIS_WIDTH)
         ax.plot(lags, correlation[:, column], ".-", lw=1, markersize=4, color=colour, label=label)
     ax.set(xlabel="lag in rows", ylabel="correlation", ylim=(-1, 1))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     if len(columns) <= len(COLOURS):
-        ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower right", handlelength=1)
+        abreast = 2 if 2 * max(len(names[column]) for column in columns) < _AXIS_WIDTH else 1
+        ax.legend(frameon=False, fontsize="small", ncols=abreast, loc="lower right", handlelength=1)
 
 
 def draw_quantiles(ax: Axes, view: View, columns: Sequence[int]) -> None:

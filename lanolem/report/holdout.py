@@ -1,6 +1,5 @@
 """Score a method on rows that it did not see, beside persistence and a linear model."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from lanolem.common.arrays import Bools, Floats
 from lanolem.data.series import Series, as_series
-from lanolem.errors import FitWarning, InputError
+from lanolem.errors import InputError
 from lanolem.io.dataset import Dataset
 from lanolem.model.estimator import Estimator
 from lanolem.model.terms import structure
@@ -53,8 +52,7 @@ def hold_out(estimator: Estimator, data: Dataset) -> HeldOut:
     """
     window, n_train = split(data)
     train = window.rows(0, n_train)
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
-        copy = type(estimator)(**estimator.get_params()).fit(train.X, u=train.u, std=train.std)
+    copy = type(estimator)(**estimator.get_params())._fit_series(train.series)
     series = as_series(window.X, None, window.u, copy._layout, std=window.std)
     if not estimator.__sklearn_is_fitted__():
         return score(window, n_train, copy._result.model.predict(series))

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +20,8 @@ TILE, WIDE = 340, 860
 _POINTS_PER_INCH = 72
 _FONT_SIZE = 11
 _LETTER_WIDTH = 0.58 * _FONT_SIZE
+_LINE_HEIGHT = 1.2 * _FONT_SIZE
+_SLANT = 0.65  # the sine of a slanted label's 40 degrees
 _MOST_MARKERS = 50  # beyond which dots are drawn as one path
 _STYLE: dict[Any, Any] = {
     "font.size": _FONT_SIZE,
@@ -30,7 +32,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.edgecolor": "#9aa3ae",
     "axes.labelcolor": "#3c4450",
-    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.limits": (-3, 6),
     "axes.formatter.offset_threshold": 6,
     "xtick.color": "#9aa3ae",
     "ytick.color": "#9aa3ae",
@@ -98,14 +100,27 @@ def _compact(path: re.Match[str]) -> str:
     return re.sub(r"(?<=\d) (?=[-\d])", ",", data).replace(" ", "")
 
 
+def _letters(labels: Sequence[str]) -> int:
+    """The length of the longest line."""
+    return max((len(line) for label in labels for line in label.splitlines()), default=0)
+
+
+def _depth(label: str, first_line: float) -> float:
+    """The points that a label takes across its lines."""
+    return first_line + _LINE_HEIGHT * label.count("\n") if label else 0
+
+
 def _save(figure: Figure, ax: Axes, width: float, height: float) -> str:
     # Margins follow from the labels' lengths: a layout engine would draw each figure twice.
-    figure.set_size_inches(width / _POINTS_PER_INCH, height / _POINTS_PER_INCH)
     ticks = ax.yaxis.get_major_formatter().format_ticks(list(ax.get_yticks()))
-    letters = max(5, *map(len, ticks))
-    left = 10 + _LETTER_WIDTH * letters + (18 if ax.get_ylabel() else 0)
-    slanted = any(tick.label1.get_rotation() for tick in ax.xaxis.majorTicks[:1])
-    bottom = 70 if slanted else 40 if ax.get_xlabel() else 34 if ax.lines else 22
+    left = 10 + _LETTER_WIDTH * max(5, _letters(ticks)) + _depth(ax.get_ylabel(), 18)
+    bottom = 22 + _depth(ax.get_xlabel(), 18) if ax.get_xlabel() or not ax.lines else 34
+    if any(tick.label1.get_rotation() for tick in ax.xaxis.majorTicks[:1]):
+        slanted = [label.get_text() for label in ax.get_xticklabels()]
+        reach = _SLANT * _LETTER_WIDTH * _letters(slanted) + max(_depth(s, 18) for s in slanted)
+        left, bottom, height = max(left, reach), reach + 4, height + reach - 18
+    height += len(ticks) * max((_depth(tick, 0) for tick in ticks), default=0)
+    figure.set_size_inches(width / _POINTS_PER_INCH, height / _POINTS_PER_INCH)
     ax.set_position(
         (left / width, bottom / height, 1 - (left + 14) / width, 1 - (bottom + 16) / height)
     )

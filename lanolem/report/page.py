@@ -14,9 +14,11 @@ import numpy as np
 from lanolem import __version__
 from lanolem.common.atomic import atomic_path
 from lanolem.errors import FitWarning
-from lanolem.formulas.printing import Latex
+from lanolem.formulas.printing import digits_for
 from lanolem.io.dataset import Dataset
+from lanolem.model.digits import notation
 from lanolem.model.estimator import Estimator
+from lanolem.model.export.latex import Paper
 from lanolem.report import drawing, findings
 from lanolem.report.holdout import HeldOut
 from lanolem.report.images import Image, render, report_style
@@ -94,6 +96,7 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         file_name=os.fsencode(data.path.name).decode("utf-8", "replace"),
         account=data.account(),
         estimator=estimator,
+        label=view.label,
         kind=model.kind,
         step=model.step,
         time_unit=data.time_unit,
@@ -108,7 +111,7 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         parameters=parameter_rows(estimator),
         run_name=None if data.table.runs is None else data.table.runs.name,
         warnings=result.warnings,
-        has_added_terms=not all(own.name for own in model.system.parameters),
+        has_added_terms=not all(each.name for each in model.system.parameters),
         runner_up=findings.law_notes(result)[1:],
         notes=findings.other_notes(result),
         outliers=_outlier_rows(view, data),
@@ -123,7 +126,7 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         has_intervals=model.cov is not None,
         full_names=[pair for pair in zip(names, variables, strict=True) if pair[0] != pair[1]],
         unmeasured=unmeasured,
-        latex=estimator._state.lines(Latex(estimator._state.names, 6)),
+        latex=estimator._state.lines(notation(estimator._state, Paper, 6)),
         held_out=held_out,
         verdict=judge(held_out) if isinstance(held_out, HeldOut) else None,
         residuals=_residual_rows(view),
@@ -152,11 +155,14 @@ def _images(view: View, unmeasured: list[str]) -> dict[str, list[Image]]:
         structure.append(heat_map("Loadings", drawing.draw_loadings, len(series.names)))
     return {
         "series": [
-            strip(series.names[c], partial(drawing.draw_series, view=view, columns=[c]))
+            strip(view.label(series.names[c]), partial(drawing.draw_series, view=view, columns=[c]))
             for c in columns
         ],
         "free_run": [
-            strip(series.names[c], partial(drawing.draw_free_run, view=view.opening, columns=[c]))
+            strip(
+                view.label(series.names[c]),
+                partial(drawing.draw_free_run, view=view.opening, columns=[c]),
+            )
             for c in columns
         ],
         "states": [
@@ -164,7 +170,7 @@ def _images(view: View, unmeasured: list[str]) -> dict[str, list[Image]]:
             for name in unmeasured[:_MOST_PANELS]
         ],
         "inputs": [
-            strip(name, partial(drawing.draw_input, view=view, column=column))
+            strip(view.label(name), partial(drawing.draw_input, view=view, column=column))
             for column, name in enumerate(series.input_names[:_MOST_PANELS])
         ],
         "phase": [
@@ -208,21 +214,26 @@ def _forecast(view: View) -> dict[str, Any]:
         "end": series.clock.describe(future.times[-1]),
         "blows_up": series.clock.describe(future.times[lost[0]]) if lost.size else None,
         "images": [
-            render(name, partial(draw, column=column), height=210, wide=alone, labelled=False)
+            render(
+                view.label(name),
+                partial(draw, column=column),
+                height=210,
+                wide=alone,
+                labelled=False,
+            )
             for column, name in enumerate(series.names[:_MOST_PANELS])
         ],
     }
 
 
-def _outlier_rows(view: View, data: Dataset) -> list[tuple[str, str, float, float]]:
-    return [
-        (
-            data.place(findings.stacked_row(view.series, own)),
-            view.series.names[own.column],
-            *own[3:],
-        )
-        for own in findings.worst_outliers(view.estimator._result, _MOST_OUTLIERS)
-    ]
+def _outlier_rows(view: View, data: Dataset) -> list[tuple[str, str, str, str]]:
+    rows, noise = [], view.estimator.noise_std_
+    for cell in findings.worst_outliers(view.estimator._result, _MOST_OUTLIERS):
+        place, name = findings.stacked_row(view.series, cell), view.series.names[cell.column]
+        digits = digits_for(cell.expected, noise[cell.column], 4)
+        value, expected = number(cell.value, digits), number(cell.expected, digits)
+        rows.append((data.place(place), view.label(name), value, expected))
+    return rows
 
 
 def _noise_law(view: View, column: int) -> str:
@@ -242,7 +253,7 @@ def _residual_rows(view: View) -> list[dict[str, Any]]:
         noise = view.estimator.noise_std_[column]
         rows.append(
             {
-                "name": name,
+                "name": view.label(name),
                 "law": _noise_law(view, column),
                 "noise": noise,
                 "noise_share": noise

@@ -35,14 +35,14 @@ def parameter_rows(estimator: Estimator) -> list[Row]:
         return Term(value, Markup(), lower, upper, np.nan)
 
     rows = []
-    for index, (key, own) in enumerate(zip(keys, system.parameters, strict=True)):
+    for index, (key, fitted) in enumerate(zip(keys, system.parameters, strict=True)):
         homes = [form for form in expansion.forms if parameter(index) in form.symbols]
         runs = [run.run for run in result.by_run if run.parameter == index]
-        name, place = html.spell(key), "" if own.name or not homes else f"in {html(homes[0])}"
+        name, place = html.spell(key), "" if fitted.name or not homes else f"in {html(homes[0])}"
         for (state, term), size in expansion.sizes.items():
-            if not own.name and not homes and size == parameter(index):
+            if not fitted.name and not homes and size == parameter(index):
                 name, place = html(expansion.terms[term]), f"its coefficient in {html.left(state)}"
-        if system.is_stated or own.name or homes or runs:
+        if system.is_stated or fitted.name or homes or runs:
             spread = figure(f"spread({key})") if runs else None
             by_run = {run: figure(f"{key}[{run}]") for run in runs}
             rows.append(Row(html.markup(name), html.markup(place), figure(key), spread, by_run))

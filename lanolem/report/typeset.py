@@ -7,8 +7,11 @@ import numpy as np
 from markupsafe import Markup
 
 from lanolem.common.arrays import Floats
+from lanolem.formulas.printing import digits_for
 from lanolem.formulas.tree import ONE, Formula
+from lanolem.model.digits import notation
 from lanolem.model.estimator import Estimator
+from lanolem.model.result import Fitted
 from lanolem.model.summaries import rivals
 from lanolem.model.terms import outline
 from lanolem.report.notation import Html, Label, number, shortened
@@ -24,14 +27,13 @@ class Term:
     lower: float
     upper: float
     evidence: float
+    least_digits: int = 3
 
     @property
     def digits(self) -> int:
         """Enough significant digits to tell the ends of the interval apart."""
-        half = self.upper - self.coefficient
-        if not 0 < half < np.inf or not self.coefficient:
-            return 3
-        return int(np.clip(np.log10(abs(self.coefficient) / half) + 2, 3, 7))
+        half = min(self.upper - self.coefficient, self.coefficient - self.lower)
+        return digits_for(self.coefficient, half / 2, self.least_digits)
 
 
 @dataclass(frozen=True)
@@ -62,16 +64,24 @@ def margin(term: Term) -> str:
     return f"±\u202f{number(half, 2)}"
 
 
+def in_html(fitted: Fitted) -> Html:
+    """The writer of a model's formulas on the page."""
+    return notation(fitted, Html, names=shortened(fitted.names))
+
+
 def typeset(estimator: Estimator) -> list[tuple[Markup, list[Term]]]:
     """The left side of each equation with its terms. An equation that only names a velocity is
     left out."""
-    model, html = estimator._result.model, Html(shortened(estimator._state.names))
+    model, html = estimator._result.model, in_html(estimator._state)
     lines: dict[int, list[Term]] = {state: [] for state in range(len(model.rates))}
     figures = estimator.summary()[["coefficient", "lower", "upper", "evidence_bits"]].to_numpy()
-    for (state, column), (value, *rest) in zip(np.argwhere(model.rates), figures, strict=True):
+    for (state, column), row in zip(np.argwhere(model.rates), figures, strict=True):
+        value, lower, upper, evidence = row
         term = model.expansion.terms[column]
         text = "" if term == ONE else html.wrapped(term, "add")
-        lines[state].append(Term(value, html.markup(text), *rest))
+        lines[state].append(
+            Term(value, html.markup(text), lower, upper, evidence, html.digits(value))
+        )
     implied = {origin for _, origin in model.system.velocities}
     return [(html.markup(html.left(i)), terms) for i, terms in lines.items() if i not in implied]
 
@@ -81,7 +91,7 @@ def stated(estimator: Estimator) -> list[list[Markup]]:
     fitted = estimator._state
     if not fitted.result.model.system.is_stated:
         return []
-    html = Html(shortened(fitted.names))
+    html = in_html(fitted)
     sides = [line.partition("</bdi>") for line in fitted.stated_lines(html)]
     lines = [
         (name + end + rest.partition(" = ")[0], rest.partition(" = ")[2])
@@ -92,14 +102,14 @@ def stated(estimator: Estimator) -> list[list[Markup]]:
 
 def differences(estimator: Estimator) -> list[Rival]:
     result, label = estimator._result, Label(shortened(estimator._state.names))
-    own = result.model.expansion.terms
+    chosen_terms = result.model.expansion.terms
 
     def present(terms: Sequence[Formula], row: Floats) -> dict[Formula, str]:
         return {outline(terms[j]): label(terms[j]) for j in np.flatnonzero(row).tolist()}
 
     def changes(terms: Sequence[Formula], rates: Floats) -> Iterator[_Change]:
         for state, (row, chosen) in enumerate(zip(rates, result.model.rates, strict=True)):
-            has, had = present(terms, row), present(own, chosen)
+            has, had = present(terms, row), present(chosen_terms, chosen)
             if has.keys() != had.keys():
                 gained = [text for term, text in has.items() if term not in had]
                 lost = [text for term, text in had.items() if term not in has]

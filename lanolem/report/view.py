@@ -11,6 +11,7 @@ from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.data.noise import Bound
 from lanolem.data.series import Series
 from lanolem.data.signals import Signals
+from lanolem.data.units import with_unit
 from lanolem.model.estimator import Estimator
 from lanolem.model.state_space import Estimate, Model
 from lanolem.report.findings import jump_rows
@@ -63,6 +64,10 @@ class View:
     def model(self) -> Model:
         return self.estimator._result.model
 
+    def label(self, name: str) -> str:
+        """A name with its unit."""
+        return with_unit(name, self.estimator._result.findings)
+
     @cached_property
     def smoothed(self) -> Estimate:
         return self.model.smooth(self.series)
@@ -113,16 +118,16 @@ class View:
     def outliers(self) -> Bools:
         """(n, d) the cells that the fit discounted, as far as the series holds them."""
         series, found = self.series, np.zeros(self.series.values.shape, bool)
-        for own in self.estimator._result.outliers:
-            rows = (series.bounds[:-1] + own.row)[np.diff(series.bounds) > own.row]
-            found[rows, own.column] |= series.values[rows, own.column] == own.value
+        for cell in self.estimator._result.outliers:
+            rows = (series.bounds[:-1] + cell.row)[np.diff(series.bounds) > cell.row]
+            found[rows, cell.column] |= series.values[rows, cell.column] == cell.value
         return found
 
     def bounds(self, column: int) -> list[Bound]:
         """The values in a column that say only that the measurement lay beyond a limit."""
         stated = self.series.cell_bounds[column] if self.series.cell_bounds else ()
-        own = {*self.model.noise_laws[column].bounds, *stated}
-        return sorted(bound for bound in own if bound.value in self.series.values[:, column])
+        known = {*self.model.noise_laws[column].bounds, *stated}
+        return sorted(bound for bound in known if bound.value in self.series.values[:, column])
 
     @cached_property
     def measured(self) -> Floats:
