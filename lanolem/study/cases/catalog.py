@@ -51,7 +51,7 @@ VARIABLES = ("x", "y", "z")
 CASE_KEYS = ("system", "noise", "seed", "hidden", "kind", "start", "dropped")
 # Listed here, because the machine that plans a study need not have dysts. A test checks it.
 _FOUR_DIMENSIONAL = ("HenonHeiles", "LorenzStenflo", "NuclearQuadrupole", "Qi")
-_SOURCES = "docs/records.md says where each file comes from."
+_SOURCES = "docs/record-sources.md says where each file comes from."
 _DISCOVERY = {"terms": "auto", "states": "auto"}
 
 _Config = Mapping[str, Any]

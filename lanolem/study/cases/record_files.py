@@ -8,7 +8,7 @@ import pandas as pd
 
 from lanolem.errors import InputError
 
-_ADVICE = "docs/records.md says what it has to hold."
+_ADVICE = "docs/record-sources.md says what it has to hold."
 
 
 def cut_table(path: str | Path, recipe: Mapping[str, Any]) -> pd.DataFrame:

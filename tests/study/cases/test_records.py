@@ -24,10 +24,13 @@ RECORDS = catalog.listed("records")
 
 
 def test_every_record_s_law_can_be_read_and_is_on_its_page():
-    page, laws = (ROOT / "docs/records.md").read_text(), {law.name for law in built_in_laws()}
+    page, laws = (
+        (ROOT / "docs/record-sources.md").read_text(),
+        {law.name for law in built_in_laws()},
+    )
     for name, record in RECORDS.items():
         assert {record.get("law")} <= laws | {None}
-        assert f"<!-- table: cases/records/{name} -->" in page
+        assert f"cases/records/{name}.md)" in page
         for table in catalog.record_tables(name).values():
             assert [
                 w
@@ -64,7 +67,7 @@ def test_a_table_keeps_the_chosen_rows_as_they_were_spelled(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"t,ball,height\n0,baseball,47\n", "has no column 'drop'. docs/records.md"),
+        (b"t,ball,height\n0,baseball,47\n", "has no column 'drop'. docs/record-sources.md"),
         (b"t,ball,drop,height\n\n0,golf,1,high\n", "line 3, column 'height': 'high' is not a"),
         (b"t,ball,drop,height\n0,golf,1,47\n", "has no rows with ball = baseball"),
         (b"t,ball,drop,height\n", "has no rows"),
