@@ -22,7 +22,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint envs/requirements.txt --edita
 PUBLISHED := results/published
 OWN := $(if $(CONFIG),--configfile $(CONFIG)) $(if $(RECORDS),--config 'cases={records: {folder: "$(RECORDS)"}}')
 
-.PHONY: help quick study evidence test lint ui browse cost publish publish-evidence tables prove-slurm prove-server prove-postgres pins
+.PHONY: help quick study evidence test lint docs ui browse cost publish publish-evidence tables prove-slurm prove-server prove-postgres pins
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-17s %s\n", $$1, $$2}' Makefile
@@ -47,6 +47,10 @@ lint: $(VENV)/.dev ## check style, types and the workflow
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy lanolem workflow/scripts workflow/proofs envs
 	$(BIN)/snakemake --lint
+
+docs: $(VENV)/.docs ## build the manual as a site in build/site; any warning is an error
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "The site is at build/site/index.html."
 
 ui: $(VENV)/.study ## serve the MLflow UI on loopback, and print the address of the runs
 	@$(BIN)/python -P workflow/scripts/ui.py --port $(PORT) $(CONFIG)
@@ -89,6 +93,10 @@ $(VENV)/.study: pyproject.toml envs/requirements.txt | $(BIN)/python
 	$(INSTALL) '.[study]'
 	@touch $@
 
+$(VENV)/.docs: pyproject.toml envs/requirements.txt | $(BIN)/python
+	$(INSTALL) '.[docs]'
+	@touch $@
+
 $(VENV)/.dev: pyproject.toml envs/requirements.txt | $(BIN)/python
 	$(INSTALL) '.[study,docs,dev]'
-	@touch $@ $(VENV)/.study
+	@touch $@ $(VENV)/.study $(VENV)/.docs

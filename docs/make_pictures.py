@@ -1,5 +1,7 @@
 """Draw the manual's pictures from the files that `examples/simulate.py` writes."""
 
+import contextlib
+import re
 import warnings
 from pathlib import Path
 
@@ -54,6 +56,17 @@ def ferment() -> Figure:
     return figure
 
 
+def gallery() -> None:
+    """Run each example of the gallery, and save its figure under the name that the page shows."""
+    page, namespace = (DOCS / "gallery.md").read_text("utf-8"), {}
+    for code, picture in re.findall(r"(?s)```python\n(.*?)```|\]\((gallery/\w+)\.png\)", page):
+        if picture:
+            save(plt.gcf(), picture)
+            continue
+        with contextlib.chdir(DOCS.parent), plt.rc_context({"figure.figsize": (7, 2.8)}):
+            exec(code, namespace)
+
+
 def save(figure: Figure, name: str) -> None:
     """With a palette, which makes the file much smaller."""
     path = DOCS / f"{name}.png"
@@ -70,6 +83,7 @@ def main() -> None:
     save(with_forecast("yeast", 8, 3.0), "yeast")
     save(with_forecast("pond", 110, 3.9, Patch(color=GAP, label="gap")), "pond")
     save(ferment(), "ferment")
+    gallery()
 
 
 if __name__ == "__main__":

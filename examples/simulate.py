@@ -119,8 +119,25 @@ def tracer(random: Random) -> pd.DataFrame:
     return table(texts, minutes, "minute", "tracer")
 
 
+def reaction(random: Random) -> pd.DataFrame:
+    """Two first-order reactions in a row, sampled more often at first."""
+    minutes = (40 * np.linspace(0, 1, 60) ** 1.5).round(2)
+    truth = solve(lambda _, a, b: [-0.3 * a, 0.3 * a - 0.08 * b], [10, 0], minutes)
+    return table(noisy(truth, 0.02, random), minutes, "minute", "A", "B").round(3)
+
+
+def ringing(random: Random) -> pd.DataFrame:
+    """A series circuit of 50 mH, 2 µF and 20 Ω, with a row of units."""
+    times = np.arange(200) * 0.06
+    truth = solve(lambda _, v, i: [0.5 * i, -20 * v - 0.4 * i], [5, 0], times)
+    measured = table(noisy(truth, 0.04, random), times, "time", "voltage", "current").round(3)
+    units = pd.DataFrame([["V", "mA"]], pd.Index(["ms"], name="time"), measured.columns)
+    return pd.concat([units, measured])
+
+
 def main() -> None:
-    for example in (pond, swing, yeast, ferment, outbreak, drug, heater, moths, tracer):
+    examples = (pond, swing, yeast, ferment, outbreak, drug, heater, moths, tracer)
+    for example in (*examples, reaction, ringing):
         path = Path(__file__).with_name(f"{example.__name__}.csv")
         example(np.random.default_rng(0)).to_csv(path, lineterminator="\n")
 
