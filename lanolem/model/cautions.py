@@ -7,7 +7,7 @@ import numpy as np
 from lanolem.common.arrays import Floats
 from lanolem.errors import FitWarning
 from lanolem.formulas.operations import OPERATIONS
-from lanolem.formulas.printing import Text, format_number
+from lanolem.formulas.printing import Text, digits_for, format_number
 from lanolem.formulas.tape import Recorder, values_at
 from lanolem.formulas.tree import whole_exponent
 from lanolem.model.result import Fitted
@@ -31,7 +31,9 @@ def check_run(fitted: Fitted, states: Floats, times: Floats, inputs: Floats) -> 
         for row, column in np.argwhere(
             (points < trusted[0] - margin) | (points > trusted[1] + margin)
         )[:1]:
-            low, high = (format_number(end) for end in trusted[:, column])
+            low, high = (
+                format_number(end, digits_for(end, margin[column])) for end in trusted[:, column]
+            )
             _warn(
                 f"The run leaves the range of the data at time {describe(times[row])}: "
                 f"{(*names.states, *names.inputs)[column]!r} was between {low} and {high}. The "

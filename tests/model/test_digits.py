@@ -1,12 +1,13 @@
 """A printed model is the fitted one, also where its numbers are large beside its signal."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import sympy
 
-from lanolem import LaNoLem, LaNoLemODE
+from lanolem import FitWarning, LaNoLem, LaNoLemODE
 from lanolem.cli.showing import full_lines
 from lanolem.formulas.printing import with_error
 
@@ -59,3 +60,11 @@ def test_digits_are_added_only_where_they_matter(stated):
     assert re.search(r"c +54321.988 +54321.968 to 54322.007", "\n".join(lines))
     assert r"c &= 54321.988 \pm 0.010" in model.export("latex")
     assert "54321.988" in model._repr_latex_()
+
+
+def test_the_ends_of_the_data_s_range_differ_as_printed(stated):
+    model = stated(["parameters a", "x' = a"], [30.0])
+    result = replace(model._result, trusted=np.array([[760012.0], [760031.0]]))
+    model._fitted = replace(model._state, result=result)
+    with pytest.warns(FitWarning, match=r"between 760012\.0 and 760031\.0"):
+        model.simulate([760020], [0, 1])
