@@ -60,17 +60,25 @@ def _degrees(value: str) -> int | tuple[int, ...]:
     return tuple(map(int, value.split(","))) if "," in value else int(value)
 
 
-column_options = _section(
-    "Columns (by name in any case, or by position from 1)",
+_COLUMNS = "Columns (by name in any case, or by position from 1)"
+# Every command that reads a table takes these, if only for a table of inputs.
+_table_options = _section(
+    _COLUMNS,
     {
         "--time": _option("COL", "The column of times or dates. By default it is found."),
+        "--exclude": _option("A,B", "Columns to leave out."),
+        "--variable": _option("COL", "In a long table, the column that names each row's variable."),
+    },
+)
+
+column_options = _section(
+    _COLUMNS,
+    {
         "--dt": _option("STEP", "The time between rows, in place of a time column.", type=float),
         "--columns": _option("A,B", "The columns to model. By default, all that hold numbers."),
-        "--exclude": _option("A,B", "Columns to leave out."),
         "--run": _option(
             "COL", "The columns that tell separate runs apart, or auto if only their place does."
         ),
-        "--variable": _option("COL", "In a long table, the column that names each row's variable."),
         "--replicates": {
             "help": "Rows with the same time are repeated measurements.",
             "is_flag": True,
@@ -79,7 +87,7 @@ column_options = _section(
         "--std": _option(
             "A=SA,B=SB",
             "The columns that hold each cell's standard deviation. By default those named as "
-            "A_sd, A_std or A_se are taken.",
+            "A_sd, A_se or A_err are taken.",
         ),
     },
 )
@@ -131,7 +139,7 @@ model_options = _section(
     },
 )
 
-format_options = _section(
+_format_options = _section(
     "File format (found from the content; a message says when one is needed)",
     {
         "--names": _option("A,B,C", "A name for every column, in place of the header."),
@@ -152,3 +160,8 @@ format_options = _section(
         "--sheet": _option("NAME", "A workbook's sheet, an archive's file, or some arrays."),
     },
 )
+
+
+def format_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The options of every command that reads a table."""
+    return _table_options(_format_options(command))

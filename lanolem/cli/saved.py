@@ -1,7 +1,9 @@
 """A saved model and a table of its inputs, as the commands take them."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -46,13 +48,25 @@ def read_inputs(
     """The table's times on the model's clock, if it has any, and these of its columns."""
     if not layout.input_names:
         raise InputError("--inputs was given, but the model was fitted without inputs.")
-    table = load_table(path, ReadOptions(inputs=names, columns=(), **options))
+    try:
+        table = load_table(path, ReadOptions(inputs=names, columns=(), **options))
+    except InputError as error:
+        raise InputError(_within(options, str(error))) from None
     for note in table.notes:
         if note in table.warnings:
-            warn(note)
+            warn(_within(options, note))
         else:
-            say(note, "Note: ")
+            say(_within(options, note), "Note: ")
     with blaming(path):
         check_inputs(table.inputs, table)
         times = layout.clock.to_numbers(table.inputs.index) if table.has_time_column else None
     return times, table.inputs.to_numpy()
+
+
+def _within(options: dict[str, Any], message: str) -> str:
+    """A reader's message without the advice that needs an option which this command lacks."""
+    lacking = {field.name.replace("_", "-") for field in fields(ReadOptions)}
+    lacking -= {name.replace("_", "-") for name in [*options, "inputs"]}
+    cause, *advice = re.split(r"(?<=[.;]) ", message)
+    usable = [text for text in advice if not lacking & set(re.findall(r"--([a-z-]+)", text))]
+    return re.sub(";$", ".", " ".join([cause, *usable]))

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lanolem.common.findings import note, warning
 from lanolem.common.wording import counted, listed
 from lanolem.data import limits
 from lanolem.data.cells import LabelledRuns
 from lanolem.data.series import Series, as_series
 from lanolem.errors import InputError
-from lanolem.io.bounds import values_with_bounds
 from lanolem.io.formats.sources import Source, source_name
 from lanolem.io.options import AUTO, ReadOptions, split_unit
 from lanolem.io.reading import as_sources, load_table
@@ -37,7 +37,7 @@ class Dataset:
     @property
     def X(self) -> _Frames:
         """The columns to model, indexed by time; a list with a frame for each of several runs."""
-        return self._by_run(values_with_bounds(self.table))
+        return self._by_run(self.table.values_with_bounds())
 
     @property
     def u(self) -> _Frames | None:
@@ -105,28 +105,21 @@ class Dataset:
             size += f", {counted(table.runs.nunique(), 'run')} by {table.runs.name!r}"
         missing = int(values.isna().to_numpy().sum())
         gaps = f"{counted(missing, 'cell')} ({missing / values.size:.1%})" if missing else "none"
-        account = [
-            ("size", size),
-            ("columns", listed(list(values.columns))),
-            ("time", self._time()),
-        ]
-        used = [*values.columns, *table.inputs.columns]
-        units = {name: table.units[name] for name in used if name in table.units}
-        if apart := [
-            f"{name!r} in {unit}" for name, unit in units.items() if unit != split_unit(name)[1]
-        ]:
-            account.append(
-                ("units", ", ".join(apart[:_MOST_UNITS]) + ", ..." * (len(apart) > _MOST_UNITS))
-            )
-        if not table.inputs.empty:
-            account.append(("inputs", listed(list(table.inputs.columns))))
-        account.append(("missing", gaps))
+        used = (name for name in [*values.columns, *table.inputs.columns] if name in table.units)
+        units = [f"{n!r} in {table.units[n]}" for n in used if table.units[n] != split_unit(n)[1]]
+        phrases = {
+            "size": size,
+            "columns": listed(list(values.columns)),
+            "time": self._time(),
+            "units": ", ".join(units[:_MOST_UNITS]) + ", ..." * (len(units) > _MOST_UNITS),
+            "inputs": listed(list(table.inputs.columns)),
+            "missing": gaps,
+        }
+        account = [(heading, phrase) for heading, phrase in phrases.items() if phrase]
         for reason in dict.fromkeys(table.left_out.values()):
             names = [name for name, why in table.left_out.items() if why == reason]
             account.append(("left out", f"{listed(names)}: {reason}"))
-        return account + [
-            ("warning" if note in table.warnings else "note", note) for note in table.notes
-        ]
+        return account + [("warning" if t in table.warnings else "note", t) for t in table.notes]
 
     def _time(self) -> str:
         series, unit = self.series, self.time_unit
@@ -160,17 +153,16 @@ def load_dataset(path: Source | Sequence[Source], **options: Any) -> Dataset:
     name, settings = ", ".join(map(source_name, as_sources(path))), ReadOptions(**options)
     table = load_table(path, settings)
     try:
-        if len(table.values) < limits.MIN_ROWS:
-            raise InputError(
-                f"it has {counted(len(table.values), 'row')} of data, "
-                f"and a fit needs at least {limits.MIN_ROWS}."
-            )
+        if (count := len(table.values)) < limits.MIN_ROWS:
+            needed = f"a fit needs at least {limits.MIN_ROWS}"
+            raise InputError(f"it has {counted(count, 'row')} of data, and {needed}.")
         if settings.columns is None:
             table = _without_unusable(table)
         if table.values.empty:
             reasons = "".join(f" {column!r}: {why}." for column, why in table.left_out.items())
             raise InputError(f"no column is left to model.{reasons}")
         check_inputs(table.inputs, table)
+        _weigh_doses(table)
         dataset = Dataset(Path(source_name(as_sources(path)[0])), table)
         _ = dataset.series
     except InputError as error:
@@ -186,6 +178,24 @@ def check_inputs(inputs: pd.DataFrame, table: Table) -> None:
         )
 
 
+def _weigh_doses(table: Table) -> None:
+    """Say what a fit makes of doses, which it cannot add to a state."""
+    given = (table.doses.to_numpy() != 0).any(axis=1)
+    runs = np.zeros(len(given)) if table.runs is None else table.runs.to_numpy()
+    late = given & table.values.notna().any(axis=1).groupby(runs).cummax().to_numpy()
+    lead = "The fit cannot take doses, and follows the samples alone."
+    if names := [name for name in table.doses.columns if name in table.inputs]:
+        text = f"{listed(names)} holds amounts, but a fit takes an input for a rate that lasts."
+        table.findings.append(warning("dose-as-input", f"{text} Leave it out of --inputs."))
+    elif late.any() or "doses-go-on" in (finding.code for finding in table.findings):
+        text = f"{lead} Doses go on after a run's first sample, so the equations will be wrong."
+        advice = "Keep only each run's last dose and the samples after it."
+        table.findings.append(warning("late-doses", f"{text} {advice}"))
+    elif given.any():
+        text = f"{lead} Each run's start is fitted, whatever its dose, so no volume is found."
+        table.findings.append(note("early-doses", text))
+
+
 def _without_unusable(table: Table) -> Table:
     reasons = {}
     for name, column in table.values.items():
@@ -195,15 +205,10 @@ def _without_unusable(table: Table) -> Table:
             reasons[str(name)] = f"always {column.min():g}"
         elif table.runs is not None and (column.groupby(table.runs.to_numpy()).nunique() < 2).all():
             reasons[str(name)] = "constant within each run; --inputs can take it"
-    dropped = list(reasons)
     others = table.others.copy()
-    for name in dropped:
+    for name in reasons:
         cells = table.spelled.get(name)
         others[name] = table.values[name].to_numpy() if cells is None else cells.astype(object)
-    return replace(
-        table,
-        values=table.values.drop(columns=dropped),
-        censored=table.censored.drop(columns=dropped),
-        others=others,
-        left_out=table.left_out | reasons,
-    )
+    values, censored = (f.drop(columns=list(reasons)) for f in (table.values, table.censored))
+    left_out = table.left_out | reasons
+    return replace(table, values=values, censored=censored, others=others, left_out=left_out)

@@ -8,7 +8,25 @@ from lanolem.model.estimator import Estimator
 
 
 def load(path: str | os.PathLike[str]) -> Estimator:
-    """Read an estimator that `save` wrote. It predicts and forecasts exactly as that one did."""
+    """Read an estimator that `save` wrote. It predicts and forecasts exactly as that one did.
+
+    Parameters
+    ----------
+    path : str or path
+        The model file.
+
+    Returns
+    -------
+    LaNoLemODE, LaNoLemMap or LaNoLem
+        The fitted estimator.
+
+    Examples
+    --------
+    >>> from lanolem import load
+    >>> est.save("model.json")
+    >>> load("model.json").state_names_
+    ['x', 'y']
+    """
     stored = file.read(path)
     estimator: Estimator = getattr(lanolem, stored.estimator)()
     defaults = estimator.get_params()

@@ -1,6 +1,7 @@
 """What a name says about its column: whether it is a time, and in which unit."""
 
 import re
+import unicodedata
 
 from lanolem.io.options import fold, split_unit
 
@@ -17,13 +18,9 @@ _SPANS = {
     "µs": "[μu]s(?:ec)?|micros(?:ec(?:onds?)?)?",
     "ns": "ns|nsec|nanos(?:ec(?:onds?)?)?",
 }
-SECONDS_IN: dict[str, float] = {
-    "year": 31_557_600,
-    "month": 2_629_800,
-    "week": 604_800,
-    "day": 86_400,
-}
-SECONDS_IN |= {"hour": 3_600, "minute": 60, "second": 1, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+SECONDS_IN: dict[str, float] = {"year": 31_557_600, "month": 2_629_800, "week": 604_800}
+SECONDS_IN |= {"day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
+SECONDS_IN |= {"ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 
 _TIME_WORDS = (
     "t|time|times|timestamp|date|dates|datetime|year|yr|quarter|month|week|day|days|hour|hours"
@@ -40,6 +37,16 @@ _STEP_NAME = re.compile(r"(?:[dD]elta|d|Δ)[ _]?(?:t|[tT]ime)(?:_\w+)?")
 _COUNTER_NAME = re.compile(
     r"(?:index|idx|id|row|sample|record|no|nr|#|unnamed: 0)(?: ?(?:no|nr|#))?\.?"
 )
+_RUN_NAME = re.compile(
+    r"(?:well|subject|patient|animal|sample|run|trial|rep(?:licate)?|batch|flask|id)"
+    r"(?:[ _]?(?:id|no|nr|number|name|position))?\.?"
+)
+_STATISTICS = {
+    "se": r"se|sem|s\.e\.(?:m\.?)?|(?:std\.? ?|standard )?err(?:ors?)?\.?|unc|uncertainty|±|\+/-",
+    "sd": r"sd|s\.d\.?|std|std?\.? ?dev\.?|standard deviation|(?:sigma|σ)(?=.)|(?<=.)(?:sigma|σ)",
+    "mean": "mean|avg|average",
+    "count": "n",
+}
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/°%^²³·].*|[-1#]|[hkmcµμunGM]?(?:m|s|g|l|L|V|A|W|N|J|K|Pa|Hz|mol|M|bar|Wh)"
     r"|(?i:units?|rad|deg|deg ?[cf]|celsius|counts?|percent|pp[mb]|rpm|a\.?u\.?|usd|eur|thousands"
@@ -61,9 +68,7 @@ def span_of(word: str) -> str:
 
 
 def is_unit(cell: str) -> bool:
-    return _UNIT.fullmatch(cell) is not None or (
-        (len(cell) > 1 or cell in "hd") and bool(span_of(cell))
-    )
+    return bool(_UNIT.fullmatch(cell) or ((len(cell) > 1 or cell in "hd") and span_of(cell)))
 
 
 def is_time_name(name: str) -> bool:
@@ -82,6 +87,29 @@ def is_counter_name(name: str) -> bool:
     return _COUNTER_NAME.fullmatch(fold(name)) is not None
 
 
+def is_run_name(name: str) -> bool:
+    """Whether the labels in a column of this name tell runs apart."""
+    return _RUN_NAME.fullmatch(fold(name)) is not None
+
+
+def statistic_of(name: str) -> tuple[str, str]:
+    """Which of `_STATISTICS` a name states, and of what: "sd" and "x" for "x_sd" or "SD (x)"."""
+    spaced = fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\b[a-z])(?=err\b)", " ", name))
+    stem, opened = split_unit(spaced)[0], re.sub(r" ?[(\[](.*)[)\]]$", r" \1", spaced)
+    kind, subject = "", stem
+    for found, word in _STATISTICS.items() if split_unit(name)[0] != "Se" else ():  # selenium
+        pattern = re.compile(rf"(?:{word})(?:[ _.](?:of )?(.+))?|(.+?)[ _.](?:{word})")
+        if not kind and (match := pattern.fullmatch(stem) or pattern.fullmatch(opened)):
+            kind, subject = found, split_unit(match[1] or match[2] or "")[0]
+    return kind, re.sub(r"[ _.]", "", subject)
+
+
+def clean_name(name: str) -> str:
+    # An apostrophe only keeps a spreadsheet from running the name as a formula.
+    words = unicodedata.normalize("NFC", re.sub(r"^'(?=[=+@-])", "", name)).split()
+    return "".join(letter for letter in " ".join(words) if unicodedata.category(letter) != "Cc")
+
+
 def words_of(name: str) -> list[str]:
     """The words of a name without its unit, also those of "timePoint_2"."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", split_unit(name)[0]))
@@ -92,10 +120,9 @@ def time_unit(name: str, unit: str = "") -> str:
     words = words_of(name)
     if unit := unit or split_unit(name)[1]:
         return span_of(unit)
-    if re.search(r"/|(?<![a-z])per(?![a-z])", name.lower()) and not is_time_name(
-        words[0] if words else ""
-    ):
-        return ""  # a rate
+    is_rate = re.search(r"/|(?<![a-z])per(?![a-z])", name.lower())
+    if is_rate and not is_time_name("".join(words[:1])):
+        return ""
     spelled = (word for word in words if len(word) > 2)
     last = words[-1:] if len(words) > 1 and words[-1].islower() else []
     return next(filter(None, map(span_of, [*last, *spelled])), "")

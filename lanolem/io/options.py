@@ -10,11 +10,14 @@ from typing import Literal
 from lanolem.common.wording import listed, nearest
 from lanolem.errors import InputError
 
-Column = str | int
+Pick = str | int
 """A column's name, or its position counted from 1."""
+Picks = Pick | Sequence[Pick]
 
 AUTO = "auto"
 """As `run`: the runs are told by their place in the file. As `std`: the columns by their names."""
+FILE = "file"
+"""As `variable`: each source holds other variables."""
 
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
@@ -23,14 +26,14 @@ _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 class ReadOptions:
     """One field for each reading option of the command; `read_table` describes them."""
 
-    time: Column | Sequence[Column] | None = None
+    time: Picks | None = None
     dt: float | None = None
-    columns: str | Sequence[Column] | None = None
-    inputs: str | Sequence[Column] | None = None
+    columns: Picks | None = None
+    inputs: Picks | None = None
     std: str | None = None
-    exclude: str | Sequence[Column] | None = None
-    run: Column | Sequence[Column] | None = None
-    variable: Column | None = None
+    exclude: Picks | None = None
+    run: Picks | None = None
+    variable: Pick | None = None
     replicates: bool = False
     names: str | Sequence[str] | None = None
     header: int | None = None
@@ -43,7 +46,7 @@ class ReadOptions:
     timezone: str | None = None
     sort: bool = False
     encoding: str | None = None
-    sheet: Column | None = None
+    sheet: Pick | None = None
 
     def __post_init__(self) -> None:
         if self.time is not None and self.dt is not None:
@@ -59,6 +62,27 @@ class ReadOptions:
     def runs_by_place(self) -> bool:
         return isinstance(self.run, str) and self.run == AUTO
 
+    @property
+    def missing(self) -> list[str]:
+        return [word.lower() for word in _as_list(self.na)]
+
+    @property
+    def flags(self) -> list[str]:
+        return list(filter(None, _as_list(self.flag)))
+
+    def can_pick(self, names: Sequence[str]) -> bool:
+        """Whether a table with these names has the columns that the options ask for."""
+        try:
+            for wanted in (self.time, self.columns, self.inputs, self.exclude):
+                find_names(wanted, names, "")
+        except InputError:
+            return False
+        return True
+
+
+def _as_list(given: str | Sequence[str]) -> list[str]:
+    return [str(word).strip() for word in ([given] if isinstance(given, str) else given)]
+
 
 def split_unit(name: str) -> tuple[str, str]:
     """Split "time (days)" into "time" and "days". The unit is empty if there is none."""
@@ -73,7 +97,7 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _matches(wanted: Column, names: Sequence[str]) -> list[int]:
+def _matches(wanted: Pick, names: Sequence[str]) -> list[int]:
     """The positions that `wanted` fits, by the strictest comparison that finds any."""
     if isinstance(wanted, str):
         folded = fold(wanted)
@@ -89,22 +113,17 @@ def _matches(wanted: Column, names: Sequence[str]) -> list[int]:
     return [int(wanted) - 1] if 1 <= int(wanted) <= len(names) else []
 
 
-def find_name(wanted: Column, names: Sequence[str], option: str, noun: str = "column") -> int:
+def find_name(wanted: Pick, names: Sequence[str], option: str, noun: str = "column") -> int:
     """The position of the column that `option` asks for, whatever its case, unit given or not."""
     found = _matches(wanted, names)
     if len(found) == 1:
         return found[0]
-    if found:
-        raise InputError(
-            f"{option} {wanted!r} fits {listed([names[position] for position in found])}. "
-            "Give the exact name, or the position counted from 1."
-        )
+    if fitting := listed([names[position] for position in found]):
+        raise InputError(f"{option} {wanted!r} fits {fitting}. Give its exact name or position.")
     raise InputError(f"{option}: there is no {noun} {wanted!r}. {nearest(str(wanted), names)}")
 
 
-def find_names(
-    wanted: Column | Sequence[Column] | None, names: Sequence[str], option: str
-) -> list[int]:
+def find_names(wanted: Picks | None, names: Sequence[str], option: str) -> list[int]:
     """The positions of a list of columns. In a string, commas part them or belong to a name."""
     if isinstance(wanted, int | Integral):
         wanted = [int(wanted)]

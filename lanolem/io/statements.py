@@ -44,9 +44,8 @@ def _read(path: Path) -> str:
             content = file.read(_BYTES_PER_CHARACTER * MAX_TEXT + 1)
         if len(content) > _BYTES_PER_CHARACTER * MAX_TEXT:
             raise InputError(f"{path}: the statements may have at most {MAX_TEXT:,} characters.")
-        return content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
+        marked = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return content.decode("utf-16" if marked else "utf-8-sig")
     except OSError as error:
         raise InputError(f"Cannot read the statements in {path}: {error.strerror}.") from None
     except UnicodeDecodeError as error:

@@ -16,7 +16,7 @@ from lanolem.common.progress import progress
 from lanolem.errors import InputError
 from lanolem.io.cells.dates import clock_text
 from lanolem.io.cells.numbers import is_missing, is_number
-from lanolem.io.formats.workbook import SHEET_ROWS
+from lanolem.io.limits import SHEET_ROWS
 from lanolem.io.options import free_name
 
 _FORMULA_STARTS = ("=", "+", "-", "@")

@@ -1,7 +1,13 @@
 """One record of two variables, and the means to lay it out in many ways."""
 
+import io
+import zipfile
+
 import numpy as np
 import pandas as pd
+
+from lanolem.io.options import ReadOptions
+from lanolem.io.reading import load_table
 
 N = 30
 _NOISE = 0.01 * np.random.default_rng(0).standard_normal((2, N))
@@ -55,3 +61,30 @@ def assert_two_runs(table):
     assert list(table) == ["a", "b"]
     assert (pd.factorize(table.index.get_level_values(0))[0] + 1).tolist() == WHICH.tolist()
     assert_times(table.index.get_level_values(1), AGAIN)
+
+
+def codes(source, warnings=False):
+    """The codes of the reader's notes, or of its warnings, each with its data."""
+    findings = load_table(source, ReadOptions()).findings
+    return {found.code: found.data for found in findings if found.is_warning == warnings}
+
+
+def written(write):
+    stream = io.BytesIO()
+    write(stream)
+    return stream.getvalue()
+
+
+def zipped(members):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
+def with_parts(book, part, change):
+    """A workbook as a stream, with the XML of one part changed."""
+    with zipfile.ZipFile(io.BytesIO(written(book.save))) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    return io.BytesIO(zipped({n: change(xml) if part in n else xml for n, xml in parts.items()}))

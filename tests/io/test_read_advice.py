@@ -23,6 +23,7 @@ from .record import (
     assert_times,
     assert_two_runs,
     clock,
+    codes,
     lines,
     seconds,
 )
@@ -206,7 +207,8 @@ def test_a_rising_measurement_stays_a_state_once_the_step_is_given(saved):
 
 def test_it_says_how_it_read_a_clock_with_two_parts(saved):
     path = saved("time,a,b\n" + lines("{0},{a},{b}", clock(10 * ROWS, "{1:02}:{2:02}")))
-    with pytest.warns(UserWarning, match="'00:10' read as hours and minutes.*--date-format %M:%S"):
+    assert "clock-parts" in codes(path, warnings=True)
+    with pytest.warns(UserWarning):
         assert_times(read_table(path).index, seconds(600 * ROWS))
     assert_times(read_table(path, date_format="%M:%S").index, seconds(10 * ROWS))
 
@@ -226,10 +228,9 @@ def test_it_says_how_it_read_a_clock_with_two_parts(saved):
 def test_a_code_is_found_by_how_it_stands_apart(saved, code, rows):
     coded = np.where(np.isin(ROWS, rows), code, A + 20)
     path = saved("t,a\n" + lines("{0},{1}", ROWS, coded))
-    with pytest.warns(UserWarning, match=f"line {rows[0] + 2}, column 'a'") as caught:
-        read_table(path)
-    named = str(caught[0].message).rpartition("--na=")[2].removesuffix(".")
-    assert np.flatnonzero(read_table(path, na=named)["a"].isna()).tolist() == rows
+    found = codes(path, warnings=True)["missing-code"]
+    assert found == {"columns": ["a"], "line": rows[0] + 2, "value": code}
+    assert np.flatnonzero(read_table(path, na=str(code))["a"].isna()).tolist() == rows
 
 
 @pytest.mark.filterwarnings("error")

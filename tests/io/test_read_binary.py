@@ -8,6 +8,8 @@ import pytest
 from lanolem import read_table
 from lanolem.errors import InputError
 
+from .record import codes
+
 
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
@@ -33,7 +35,7 @@ def test_a_workbook_with_a_cover_a_title_and_a_margin(tmp_path):
 def test_a_sheet_is_picked_by_name(tmp_path):
     sheets = {name: [["t", "x"], [0, k], [1, 5], [2, 3]] for k, name in enumerate(("one", "two"))}
     path = workbook(tmp_path / "a.xlsx", **sheets)
-    assert "'two'" in read_table(path).attrs["notes"][0]
+    assert codes(path)["sheet"] == {"others": ["two"]}
     assert read_table(path, sheet="TWO")["x"].tolist() == [1, 5, 3]
 
 

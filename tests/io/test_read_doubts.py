@@ -17,6 +17,7 @@ from .record import (
     B,
     across,
     assert_times,
+    codes,
     lines,
     seconds,
 )
@@ -101,22 +102,20 @@ def test_seasons_that_look_like_months_are_years(saved):
 def test_a_time_in_an_unknown_spelling_is_not_dropped_silently(saved):
     days = pd.Timestamp("1900-03-14") + pd.to_timedelta(UNEVEN, unit="D")
     path = saved("sampled,a,b\n" + lines("{0:%d-%b},{a},{b}", days))
-    with pytest.warns(UserWarning, match="pass --time 'sampled' with its --date-format"):
-        read_table(path)
+    assert codes(path, warnings=True) == {"time-in-text": {"columns": ["sampled"]}}
     assert_times(read_table(path, time="sampled", date_format="%d-%b").index, days)
 
 
 @pytest.mark.parametrize("steps", [np.diff(UNEVEN, prepend=0), 10 + ROWS % 3])
 def test_the_time_between_rows_is_not_taken_for_the_time(saved, steps):
-    with pytest.warns(UserWarning, match="running sum"):
-        read_table(saved("dt (ms),a,b\n" + lines("{0},{a},{b}", steps)))
+    path = saved("dt (ms),a,b\n" + lines("{0},{a},{b}", steps))
+    assert codes(path, warnings=True)["step-column"] == {"columns": ["dt (ms)"]}
 
 
 @pytest.mark.parametrize("flag", ["V", "± 0.1"])
 def test_numbers_with_something_after_each_are_not_dropped_silently(saved, flag):
     path = saved("t,a,b\n" + lines("{0},{a} " + flag + ",{b}", ROWS))
-    with pytest.warns(UserWarning, match=f"'a' was left out.*--flag '{flag}'"):
-        read_table(path)
+    assert codes(path, warnings=True) == {"numbers-in-text": {"columns": ["a"]}}
     np.testing.assert_array_equal(read_table(path, flag=flag), np.column_stack([A, B]))
 
 

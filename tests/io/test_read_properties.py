@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from lanolem import read_table
 from lanolem.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*pass --(na|date-format)")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SEEDED = settings(
     derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )

@@ -19,6 +19,7 @@ from .record import (
     across,
     assert_times,
     assert_two_runs,
+    codes,
     lines,
 )
 
@@ -53,7 +54,7 @@ def test_columns_of_one_name_are_runs_only_if_they_take_one_course(saved):
     path = saved(",light,,heat,\nt,mean,sd,mean,sd\n" + lines("{0},{a},0.1,{b},0.2", ROWS))
     assert read_table(path).shape == (N, 4)
     path = saved("t,od_rep1,od_rep2\n" + lines("{0},{a},{b}", ROWS))
-    assert "--run auto" in read_table(path).attrs["notes"][0]
+    assert "maybe-runs" in codes(path)
     assert read_table(path, run="auto")["od"].tolist() == [*A, *B]
 
 

@@ -17,25 +17,13 @@ from lanolem import read_table
 from lanolem.errors import InputError
 from lanolem.io.dataset import load_dataset
 
+from .record import written, zipped
+
 FRAME = pd.DataFrame(
     {"prey": [4.5, 3, 2.25, 2, 2.5, 3.5], "Räuber": [1, 2.5, np.nan, 3, 2, 1.5]},
     pd.Index([0, 0.5, 1, 2, 4, 8], name="t"),
 )
 CSV = FRAME.to_csv()
-
-
-def zipped(members):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return stream.getvalue()
-
-
-def written(write):
-    stream = io.BytesIO()
-    write(stream)
-    return stream.getvalue()
 
 
 def read(content, **options):
@@ -204,7 +192,7 @@ def test_elapsed_time_in_a_workbook_passes_a_day():
 
 def test_inputs_past_the_limits_are_refused_before_they_are_parsed(monkeypatch):
     monkeypatch.setattr("lanolem.io.formats.sources.decode", None)
-    monkeypatch.setattr(openpyxl, "load_workbook", None)
+    monkeypatch.setattr("lanolem.io.formats.workbook.iterparse", None)
     with zipfile.ZipFile(io.BytesIO(written(FRAME.to_excel))) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     parts["xl/worksheets/sheet1.xml"] = b"<row></row>" * 1_100_000

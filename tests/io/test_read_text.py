@@ -7,6 +7,8 @@ import pytest
 from lanolem import read_table
 from lanolem.errors import InputError
 
+from .record import codes
+
 CLEAN = "t,prey,predator\n0,1250.5,-0.25\n0.5,980,\n1,1100.25,3\n1.5,12000,4.125\n"
 EXPECTED = pd.DataFrame(
     {"prey": [1250.5, 980, 1100.25, 12000], "predator": [-0.25, np.nan, 3, 4.125]},
@@ -94,7 +96,7 @@ def test_encodings(saved, encoding, names):
 
 def test_a_guessed_code_page_is_noted_and_can_be_set(saved):
     path = saved("t,teplota,tlouštka ř\n" + BODY, "cp1250")
-    assert "--encoding" in read_table(path).attrs["notes"][0]
+    assert "encoding" in codes(path)
     assert list(read_table(path, encoding="cp1250")) == ["teplota", "tlouštka ř"]
 
 
@@ -135,18 +137,22 @@ def test_repeated_names_are_told_apart(saved):
 
 
 def test_a_search_trends_export(saved):
-    table = read_table(
-        saved("Category: All\n\nMonth,kites: (Peru)\n2010-11,<1\n2010-12,0\n2011-01,37\n")
-    )
+    path = saved("Category: All\n\nMonth,kites: (Peru)\n2010-11,<1\n2010-12,0\n2011-01,37\n")
+    table = read_table(path)
     assert table["kites: (Peru)"].tolist() == [0.5, 0, 37]
     assert table.index.equals(pd.date_range("2010-11-01", periods=3, freq="MS"))
-    assert any("half" in note for note in table.attrs["notes"])
+    assert codes(path)["bounds"] == {"columns": ["kites: (Peru)"]}
 
 
 def test_a_logger_s_code_for_missing_is_pointed_out(saved):
     path = saved(CLEAN.replace(",\n", ",-999.0\n"))
-    with pytest.warns(UserWarning, match="--na=-999"):
-        assert "--na=-999" in read_table(path).attrs["notes"][0]
+    with pytest.warns(UserWarning) as caught:
+        assert read_table(path).attrs["notes"] == [str(caught[0].message)]
+    assert codes(path, warnings=True)["missing-code"] == {
+        "columns": ["predator"],
+        "line": 3,
+        "value": -999,
+    }
     pd.testing.assert_frame_equal(read_table(path, na="-999"), EXPECTED)
 
 

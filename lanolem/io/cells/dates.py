@@ -1,23 +1,11 @@
-"""Read a column of text as dates or times of day.
-
-General date parsers swap day and month cell by cell, as each one allows. Here one order has to fit
-the whole column, and if two do, the user is asked.
-"""
+"""Read one cell as a date, a time of day, or a time with a label such as "Day 7"."""
 
 import datetime as dt
 import re
-import unicodedata
-import warnings
-from collections.abc import Callable
 from functools import lru_cache
 
-import numpy as np
-import pandas as pd
-
-from lanolem.common.arrays import Ints
-from lanolem.errors import InputError
-from lanolem.io.grid import Grid
-from lanolem.io.options import ReadOptions
+from lanolem.io.cells.numbers import PLAIN, normal
+from lanolem.io.names import SECONDS_IN, span_of
 
 # How each month's name starts in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTH_NAMES = (
@@ -39,12 +27,12 @@ _CLOCK = re.compile(
 )
 _CLOCK_START = re.compile(r"(?:^|,?\s+|(?<=\d)[tT_])(?=\d{1,3}:\d\d)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?Z?)?")
-_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[日일.]?|(\d\d)(\d\d))")
-_YEAR_MONTH = re.compile(r"(?P<year>\d{4})(?:[-/年]|-?m)(?P<month>\d\d?)月?")
-_MONTH_YEAR = re.compile(r"(?P<month>\d\d?)[-/](?P<year>\d{4})")
-_QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
-_WEEK = re.compile(r"(\d{4})-?w(\d\d?)")
+_FORMS = (
+    re.compile(r"(?P<y>\d{4})[-/.年년] ?(?P<m>\d\d?)[-/.月월] ?(?P<d>\d\d?)[日일.]?"),
+    re.compile(r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)"),
+    re.compile(r"(?P<y>\d{4})(?:(?:[-/年]|-?m)(?P<m>\d\d?)月?|[- ]?q(?P<q>[1-4])|-?w(?P<w>\d\d?))"),
+    re.compile(r"(?:(?P<m>\d\d?)[-/]|q(?P<q>[1-4])[-/ ]?)(?P<y>\d{4})"),
+)
 _SEASON = re.compile(r"(\d{4}) ?[-/–] ?(?:\d\d)?(\d\d)")
 # In a log's brackets, without colons, or with the year after the time of day.
 _RESPELLED = {
@@ -54,6 +42,9 @@ _RESPELLED = {
 }
 _ANY_ORDER = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WORDS = re.compile(r"(\d+)(?:st|nd|rd|th|er)?|\bde\b|([^\W\d_]+)")
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_LABELLED = re.compile(rf"([^\W\d_]*)[\s_=.:]*([-+]?{_NUMBER})\s*([^\W\d_]*)\.?")
+_AMOUNT = re.compile(rf"({_NUMBER})\s*([^\W\d_]+)\s*")
 SECOND = 10**9  # nanoseconds
 
 
@@ -67,50 +58,42 @@ def month_number(word: str) -> int | None:
     return next((n for n, names in enumerate(_MONTHS, 1) if names.match(word.lower())), None)
 
 
-def _named_date(text: str) -> tuple[int, int, int] | None:
-    """Year, month and day of "31 Jan 2024", "January 31st, 2024", "Jan-24" and the like."""
+def _named_date(text: str) -> dict[str, str]:
+    """The parts of "31 Jan 2024", "January 31st, 2024", "Jan-24" and the like; else none."""
     parts = _WORDS.findall(text)
-    numbers = [number for number, _ in parts if number]
-    words = [word for _, word in parts if word]
+    numbers, words = (list(filter(None, (part[side] for part in parts))) for side in (0, 1))
     if len(words) != 1 or len(numbers) not in (1, 2) or not re.fullmatch(r"[\w\s,./'-]+", text):
-        return None
-    month = month_number(words[0])
-    year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
-    has_no_year = not numbers and text[0].isdigit() and len(year) == 2  # "31 Jan"
-    if month is None or len(year) not in (2, 4) or has_no_year:
-        return None
-    return full_year(year), month, int(numbers[0]) if numbers else 1
+        return {}
+    month, year = month_number(words[0]), numbers.pop(0 if len(numbers[0]) == 4 else -1)
+    has_year = len(year) == 4 or (len(year) == 2 and (numbers or not text[0].isdigit()))  # "31 Jan"
+    return {"y": year, "m": str(month), "d": [*numbers, "1"][0]} if month and has_year else {}
 
 
-def _season(text: str) -> dt.date | None:
+def season(text: str) -> dt.date | None:
     """The first of two years that follow each other, as in 1975/76."""
     match = _SEASON.fullmatch(text)
     follows = match and int(match[1]) > 0 and (int(match[1]) + 1) % 100 == int(match[2])
     return dt.date(int(match[1]), 1, 1) if match and follows else None
 
 
-def _parse_day(text: str, order: str) -> dt.date | None:
+def parse_day(text: str, order: str) -> dt.date | None:
     """The date in a cell without its time of day. `order` decides only forms such as 01/02/03."""
     text = _WEEKDAY.sub("", text.split(" - ")[0])  # a range of days stands for its first
+    if match := _ANY_ORDER.fullmatch(text):
+        part = dict(zip(order, match.group(1, 3, 4), strict=True))
+    else:
+        forms = filter(None, (form.fullmatch(text) for form in _FORMS))
+        part = next((form.groupdict() for form in forms), {}) or _named_date(text)
     try:
-        if match := _YEAR_FIRST.fullmatch(text):
-            return dt.date(*(int(part) for part in match.groups() if part))
-        if match := _YEAR_MONTH.fullmatch(text) or _MONTH_YEAR.fullmatch(text):
-            return dt.date(int(match["year"]), int(match["month"]), 1)
-        if match := _QUARTER.fullmatch(text):
-            return dt.date(int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1)
-        if match := _WEEK.fullmatch(text):
-            return dt.date.fromisocalendar(int(match[1]), int(match[2]), 1)
-        if match := _ANY_ORDER.fullmatch(text):
-            part = dict(zip(order, match.group(1, 3, 4), strict=True))
-            return dt.date(full_year(part["y"]), int(part["m"]), int(part["d"]))
-        named = _named_date(text)
-        return dt.date(*named) if named else None
+        if part.get("w"):
+            return dt.date.fromisocalendar(int(part["y"]), int(part["w"]), 1)
+        month = part.get("m") or 3 * int(part.get("q") or 1) - 2
+        return dt.date(full_year(part["y"]), int(month), int(part.get("d", 1))) if part else None
     except (ValueError, OverflowError):
         return None
 
 
-def _parse_clock(text: str, stopwatch: bool = False) -> tuple[int, int | None] | None:
+def parse_clock(text: str, stopwatch: bool = False) -> tuple[int, int | None] | None:
     """Nanoseconds since midnight, and seconds east of UTC if the cell says."""
     match = _CLOCK.fullmatch(text)
     if match is None:
@@ -132,10 +115,6 @@ def _parse_clock(text: str, stopwatch: bool = False) -> tuple[int, int | None] |
     return (3600 * hour + 60 * minute + second) * SECOND + fraction, offset
 
 
-def _normal(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).lower().strip()
-
-
 def _split(cell: str) -> tuple[str, str]:
     """A cell's date and its time of day; either may be empty."""
     for pattern, plain in _RESPELLED.items():
@@ -144,17 +123,13 @@ def _split(cell: str) -> tuple[str, str]:
     return (cell[: match.start()], cell[match.end() :]) if match else (cell, "")
 
 
-def _split_all(cells: list[str]) -> tuple[list[str], list[str]]:
+def split_clocks(cells: list[str]) -> tuple[list[str], list[str]]:
+    """The date and the time of day of each cell."""
     day, clock = _split(cells[0])
     gap = cells[0][len(day) : len(cells[0]) - len(clock)]
     # Zero-padded dates all end at one place, which saves a search in each.
-    if (
-        day + gap + clock == cells[0]
-        and day
-        and gap
-        and " " not in day
-        and all(cell.find(gap) == len(day) for cell in cells)
-    ):
+    regular = day and gap and " " not in day and day + gap + clock == cells[0]
+    if regular and all(cell.find(gap) == len(day) for cell in cells):
         start = len(day) + len(gap)
         return [cell[: len(day)] for cell in cells], [cell[start:] for cell in cells]
     pairs = list(map(_split, cells))
@@ -162,176 +137,46 @@ def _split_all(cells: list[str]) -> tuple[list[str], list[str]]:
 
 
 def is_clock(cell: str) -> bool:
-    return ":" in cell and _parse_clock(_normal(cell)) is not None
+    return ":" in cell and parse_clock(normal(cell)) is not None
 
 
 @lru_cache(maxsize=4096)
 def is_date(cell: str) -> bool:
     """Whether the cell is a date in any order. Bare digits, such as 20240131, count as numbers."""
-    day, clock = _split(_normal(cell))
-    if cell.isdecimal() or _parse_clock(clock) is None:
+    day, clock = ("", "") if PLAIN.fullmatch(cell) else _split(normal(cell))
+    if not day or parse_clock(clock) is None:
         return False
-    return bool(_season(day)) or any(_parse_day(day, order) for order in ("dmy", "mdy", "ymd"))
+    return bool(season(day)) or any(parse_day(day, order) for order in ("dmy", "mdy", "ymd"))
 
 
 def clock_text(duration: dt.timedelta) -> str:
     """A duration as `read_clock` reads it, such as 26:05:00.25."""
     minutes, seconds = divmod(round(duration.total_seconds(), 6), 60)
     hours, minutes = divmod(int(minutes), 60)
-    return f"{hours}:{minutes:02}:{seconds:09.6f}".rstrip("0").removesuffix(".")
+    hour = f"{hours // 24} days {hours % 24}" if hours > 999 else hours  # else it looks like a year
+    return f"{hour}:{minutes:02}:{seconds:09.6f}".rstrip("0").removesuffix(".")
 
 
-def read_clock(grid: Grid, column: int, stopwatch: bool = False) -> Ints:
-    """A column of clock times as nanoseconds since 0:00. On a stopwatch, 1:30 is 90 seconds."""
-    return _clock_parts(grid, column, grid.columns[column].tolist(), stopwatch)[0]
+def date_orders(days: list[str], twelve_hours: bool) -> list[str]:
+    """The orders of day, month and year that these distinct dates are likely to have."""
+    match = _ANY_ORDER.fullmatch(_WEEKDAY.sub("", days[0]))
+    # No country writes the month first with points, but American loggers do, with AM and PM.
+    dotted = match and match[2] == "."
+    orders = ["dmy"] if dotted and not twelve_hours else ["dmy", "mdy"]
+    return [*orders, "ymd"] if match and len(match[4]) == 2 and (days[1:] or not dotted) else orders
 
 
-def read_dates(
-    grid: Grid, column: int, options: ReadOptions, clock_column: int | None = None
-) -> pd.DatetimeIndex:
-    """A column of dates, with the time of day in its own cells or in `clock_column`."""
-    cells = list(map(str, grid.columns[column].tolist()))
-    if options.date_format:
-        dates = _by_format(grid, column, cells, options.date_format)
-    elif clock_column is None and (iso := _as_iso(cells)) is not None:
-        dates = iso
-    else:
-        days, clocks = _split_all(cells)
-        if clock_column is not None:
-            clocks = grid.columns[clock_column].tolist()
-        midnight = _day_parts(grid, column, days, options.dayfirst)
-        at = column if clock_column is None else clock_column
-        elapsed, offsets = _clock_parts(grid, at, clocks)
-        dates = _with_offsets(grid, at, midnight, elapsed, offsets)
-    return dates
+def label_span(word: str) -> str:
+    return "minute" if word == "m" else span_of(word)
 
 
-def in_zone(grid: Grid, column: int, dates: pd.DatetimeIndex, zone: str | None) -> pd.DatetimeIndex:
-    """The dates in the zone that --timezone names. An hour that repeats is told by its order."""
-    if zone is None:
-        return dates
-    try:
-        pd.Timestamp(0, tz=zone)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"--timezone {zone!r} is not a zone such as Europe/Paris.") from None
-    if dates.tz is not None:
-        return dates.tz_convert(zone)
-    sure = dates.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-    try:
-        return dates.tz_localize(zone, ambiguous="infer")
-    except Exception:  # the class depends on which time-zone library pandas uses
-        problem = f"is skipped or repeated by a change of clocks in {zone}. Check --timezone."
-        raise grid.error(int(np.argmax(sure.isna())), column, problem) from None
-
-
-def _as_iso(cells: list[str]) -> pd.DatetimeIndex | None:
-    """The fast way, for ISO 8601 cells of one length."""
-    if not _ISO.fullmatch(cells[0]) or set(map(len, cells)) != {len(cells[0])}:
+def split_label(cell: str) -> tuple[float, str] | None:
+    """The number in a cell, and the word beside it in lower case. A unit after it counts most."""
+    if (match := _LABELLED.fullmatch(cell)) and (match[1] or match[3]):
+        return float(match[2].replace(",", ".")), (match[3] or match[1]).lower()
+    amounts = _AMOUNT.findall(cell)
+    spans = [label_span(word) for _, word in amounts]
+    if len(amounts) < 2 or not all(spans) or _AMOUNT.sub("", cell):
         return None
-    with warnings.catch_warnings(action="error"):
-        try:
-            return pd.DatetimeIndex(pd.to_datetime(cells, format="ISO8601"))
-        except (ValueError, Warning):
-            return None
-
-
-def _by_format(grid: Grid, column: int, cells: list[str], pattern: str) -> pd.DatetimeIndex:
-    try:
-        dates = pd.to_datetime(cells, format=pattern, errors="coerce", utc="%z" in pattern.lower())
-    except (ValueError, re.error) as error:
-        raise InputError(f"--date-format {pattern!r} cannot be used: {error}") from None
-    if dates.hasnans:
-        problem = f"does not fit --date-format {pattern!r}."
-        raise grid.error(int(np.argmax(dates.isna())), column, problem)
-    return pd.DatetimeIndex(dates)
-
-
-def _distinct(cells: list[str]) -> tuple[np.ndarray, list[str], Callable[[int], int]]:
-    """Each cell's number among the distinct cells, those cells, and the way back to a row."""
-    codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    return codes, list(map(_normal, distinct)), lambda code: int(np.argmax(codes == code))
-
-
-def _day_parts(grid: Grid, column: int, cells: list[str], dayfirst: bool | None) -> np.ndarray:
-    codes, texts, row_of = _distinct(cells)
-    if len(texts) > 1 and all(map(_season, texts)):
-        return np.array(list(map(_season, texts)), "M8[D]")[codes]
-    readings = {
-        order: [_parse_day(text, order) for text in texts] for order in _orders(texts[0], dayfirst)
-    }
-    whole = {order: np.array(days, "M8[D]") for order, days in readings.items() if all(days)}
-    if not whole:
-        # The order that fits for longest is the file's own, and its first misfit is the fault.
-        code = max(days.index(None) for days in readings.values())
-        problem = "is not a date like those around it. Correct it, or pass --date-format."
-        raise grid.error(row_of(code), column, problem)
-    # Read year first, 05/03/21 to 20/03/21 would span 15 years: that is no serious rival.
-    if "ymd" in whole and np.ptp(whole["ymd"]) > min(np.ptp(days) for days in whole.values()):
-        del whole["ymd"]
-    first, *others = whole.values()
-    for other in others:
-        if (other != first).any():
-            code = int(np.argmax(other != first))
-            remedy = "Pass --dayfirst or --monthfirst"
-            if "ymd" in whole:
-                remedy += ", or --date-format such as %y-%m-%d if the year comes first"
-            problem = f"can be {first[code]} or {other[code]}. {remedy}."
-            raise grid.error(row_of(code), column, problem)
-    if len(texts) > 1 and re.fullmatch(r"\D+\d\d", texts[0]) and len({t[:3] for t in texts}) == 1:
-        problem = "can be a day or a year in that month. Pass --date-format, such as '%b-%d'."
-        raise grid.error(0, column, problem)
-    return first[codes]
-
-
-def _orders(example: str, dayfirst: bool | None) -> list[str]:
-    if dayfirst is not None:
-        return ["dmy" if dayfirst else "mdy"]
-    match = _ANY_ORDER.fullmatch(_WEEKDAY.sub("", example))
-    # No country writes the month first with points.
-    orders = ["dmy"] if match and match[2] == "." else ["dmy", "mdy"]
-    return [*orders, "ymd"] if match and len(match[4]) == 2 else orders
-
-
-def _clock_parts(
-    grid: Grid, column: int, cells: list[str], stopwatch: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's nanoseconds since midnight, and its seconds east of UTC or NaN."""
-    codes, texts, row_of = _distinct(cells)
-    parts = []
-    for code, text in enumerate(texts):
-        part = _parse_clock(text, stopwatch)
-        if part is None:
-            problem = "has no valid time of day. Correct it, or pass --date-format."
-            raise grid.error(row_of(code), column, problem)
-        parts.append(part)
-    elapsed = np.array([part[0] for part in parts], np.int64)
-    return elapsed[codes], np.array([part[1] for part in parts], np.float64)[codes]
-
-
-def as_index(days: np.ndarray, elapsed: np.ndarray) -> pd.DatetimeIndex:
-    """The moments that lie `elapsed` nanoseconds after the start of `days`."""
-    # Nanoseconds reach only from 1677 to 2262; older records get microseconds.
-    unit = (
-        "ns" if np.datetime64("1678") < days.min() <= days.max() < np.datetime64("2262") else "us"
-    )
-    return pd.DatetimeIndex(
-        days.astype(f"M8[{unit}]") + elapsed.astype("m8[ns]").astype(f"m8[{unit}]")
-    )
-
-
-def _with_offsets(
-    grid: Grid, column: int, days: np.ndarray, elapsed: np.ndarray, offsets: np.ndarray
-) -> pd.DatetimeIndex:
-    dates = as_index(days, elapsed)
-    unzoned = np.isnan(offsets)
-    if unzoned.all():
-        return dates
-    if unzoned.any():
-        problem = "has no known time zone, though other rows have one. Give all rows a zone."
-        raise grid.error(int(np.argmax(unzoned)), column, problem)
-    if np.abs(offsets).max() >= 24 * 3600:
-        raise grid.error(int(np.argmax(np.abs(offsets))), column, "has an impossible time zone.")
-    in_utc = (dates - offsets.astype("m8[s]")).tz_localize("UTC")
-    if np.ptp(offsets) > 0:
-        return in_utc
-    return in_utc.tz_convert(dt.timezone(dt.timedelta(seconds=float(offsets[0]))))
+    seconds = sum(float(n.replace(",", ".")) * SECONDS_IN[label_span(word)] for n, word in amounts)
+    return seconds / SECONDS_IN[spans[-1]], spans[-1]

@@ -2,17 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lanolem.common.arrays import Bools, Floats, Ints
-from lanolem.common.wording import counted
-from lanolem.errors import InputError
-from lanolem.io.grid import Cells, Grid, is_text
-from lanolem.io.options import ReadOptions
+from lanolem.common.arrays import Floats
+from lanolem.io.cells.arrays import Cells
 
 _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "nan", "+nan", "-nan", "nat", "null", "none", "nil", "<na>"}
@@ -23,6 +21,8 @@ _MISSING = frozenset(
 _AS_NAN = {spelling: "nan" for word in _MISSING for spelling in (word, word.upper())}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'"})
 _SYMBOLS = "$€£¥₹%"
+_SYMBOL = re.compile(rf"\s*[{_SYMBOLS}]\s*")
+PLAIN = re.compile(r"-?\d+(?:\.\d+)?")  # as most cells are, which then need no other test
 # Groups of three digits, or of two in the Indian manner, parted by one kind of mark.
 _GROUPED = r"[1-9]\d{{0,2}}(?P<group>[{marks}])(?:\d{{2,3}}(?P=group))*\d{{3}}"
 _SPELLING = {
@@ -30,28 +30,30 @@ _SPELLING = {
     ",": re.compile(rf"[+-]?(?:(?:{_GROUPED.format(marks='. _')}|\d+)(?:,\d+)?|,\d+)"),
 }
 _EXPONENT = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)[ed][+-]?\d+|[+-]?inf(?:inity)?")
-_MARK_NAME = {".": "point", ",": "comma"}
+_SUPERSCRIPT = re.compile("(?<=10)(?=[⁺⁻⁰¹²³⁴-⁹])")
+_POWER_OF_TEN = re.compile(r"(?:(.*\d) ?[x×*·⋅] ?)?10 ?(?:\^|\*\*) ?[({]?([+-]?\d+)[)}]?")
 _BOUND = re.compile(r"(?:(?P<below><=?|≤)|>=?|≥)\s*")
 _FLAGGED = re.compile(r"(.*\d)\s*([^\d\s.,]\D{0,5}|\[\d\])")
-_CHANCE_CELLS = 2  # a few more cells than one can all have three decimals by chance
+_CHANCE_CELLS = 3  # this many can all have three decimals by chance
+_VOTES = 9  # for the decimal mark: enough to outvote a few slips
 _BLOCK_CELLS = 2048  # an unusual cell slows only its own block
 _SAMPLE_CELLS = 50  # enough to tell a column's kind, whatever a few cells hold
 
 
 @lru_cache(maxsize=4096)
-def _normal(cell: str) -> str:
+def normal(cell: str) -> str:
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+        cell = unicodedata.normalize("NFKC", _SUPERSCRIPT.sub("^", cell)).translate(_SIGNS)
     return cell.strip().lower()
 
 
 def is_missing(cell: str) -> bool:
-    return _normal(cell) in _MISSING
+    return normal(cell) in _MISSING
 
 
 def parse_number(cell: str, mark: str) -> float | None:
     """A cell's value with `mark` as the decimal mark; NaN if it is missing, None if no number."""
-    text = _normal(cell)
+    text = normal(cell)
     if text in _MISSING:
         return np.nan
     factor = 1.0
@@ -61,6 +63,8 @@ def parse_number(cell: str, mark: str) -> float | None:
         text = "-" + text[1:-1]
     elif text[-1] == "-":
         text = "-" + text[:-1]
+    if power := _POWER_OF_TEN.fullmatch(text):
+        text = f"{power[1] or 1}e{power[2]}"
     if _EXPONENT.fullmatch(text):  # never grouped, so its mark can only be a decimal one
         return factor * float(text.replace(",", ".").replace("d", "e"))
     match = _SPELLING[mark].fullmatch(text.replace("'", "_"))
@@ -79,8 +83,7 @@ def any_number(cell: str) -> float | None:
 @lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     """Whether the cell is a number in any locale, with or without a currency or percent sign."""
-    bare = re.sub(rf"\s*[{_SYMBOLS}]\s*", "", cell, count=1)
-    return any_number(bare) is not None
+    return bool(PLAIN.fullmatch(cell)) or any_number(_SYMBOL.sub("", cell, count=1)) is not None
 
 
 def spread_sample(cells: Cells) -> list[str]:
@@ -91,173 +94,83 @@ def spread_sample(cells: Cells) -> list[str]:
     return sample or [cell for cell in dict.fromkeys(cells.tolist()) if not is_missing(cell)]
 
 
-def empty_rows(grid: Grid) -> Bools:
-    """Which rows have nothing but missing cells."""
-    empty = np.ones(len(grid.lines), bool)
-    for cells in grid.columns:
-        rows = np.flatnonzero(empty)
-        if is_text(cells):
-            rest = cells[rows] if len(rows) < len(cells) else cells
-            distinct = set(filter(is_missing, set(rest[np.strings.str_len(rest) < 5].tolist())))
-            empty[rows] = np.logical_or.reduce([rest == cell for cell in distinct | {""}])
-        else:
-            empty[rows] = np.isnan(cells[rows])
-    return empty
+def codes_among(missing: list[str]) -> list[float]:
+    """The numbers among the words of --na."""
+    codes = (any_number(word) for word in missing if not _BOUND.match(word))
+    return [code for code in codes if code is not None]
 
 
-def _as_list(given: str | Sequence[str]) -> list[str]:
-    return [given] if isinstance(given, str) else list(map(str, given))
+def bare_cells(cells: Cells, missing: list[str], flags: list[str]) -> Cells:
+    """The cells without --na's words, --flag's marks, and a sign that all numbers have."""
+    for word in missing:
+        if not is_number(word) or _BOUND.match(word) or "inf" in word:
+            lower = np.strings.lower(cells)
+            cells = np.where((lower == word) | _flagged(lower, word), "", cells)
+    for flag in flags:
+        rows, cells = _flagged(cells, flag), cells.copy()
+        cells[rows] = [cell.removesuffix(flag).strip() for cell in cells[rows]]
+    first = next((cell for cell in cells if not is_missing(cell)), "")
+    for symbol in filter(first.__contains__, _SYMBOLS):
+        # 12% beside 0.12 is a fault, which the sign has to show.
+        if not any(map(is_number, set(cells[np.strings.find(cells, symbol) < 0].tolist()))):
+            return np.strings.strip(np.strings.replace(cells, symbol, ""))
+    return cells
 
 
-class NumberReader:
-    """Reads the columns of one grid, which settle each other's decimal mark."""
-
-    def __init__(self, grid: Grid, options: ReadOptions) -> None:
-        self.grid, self.options = grid, options
-        self._na = [token.strip().lower() for token in _as_list(options.na)]
-        self._flags = [flag.strip() for flag in _as_list(options.flag) if flag.strip()]
-        self._marks: dict[int, str | None] = {}
-        self._numeric: dict[int, bool] = {}
-        self._values: dict[int, Floats] = {}
-        self.bounds: dict[int, Ints] = {}
-        """For the columns that have any: -1 where a cell is such as <50, and 1 where >9."""
-
-    def holds_numbers(self, column: int) -> bool:
-        """Whether the column is numbers, give or take some stray words."""
-        if column not in self._numeric and is_text(self.grid.columns[column]):
-            sample = spread_sample(self._cells(column))
-            # One word, such as "error", may also fill most of the rows.
-            self._numeric[column] = any(
-                2 * sum(map(is_number, cells)) >= len(cells) for cells in (sample, set(sample))
-            )
-        return self._numeric.get(column, True)
-
-    def read(self, column: int) -> Floats:
-        """A column of measurements, in which the numbers that --na names are missing too."""
-        values = self.numbers(column)
-        codes = [any_number(token) for token in self._na if not _BOUND.match(token)]
-        absent = np.isin(values, [code for code in codes if code is not None])
-        return np.where(absent, np.nan, values)
-
-    def numbers(self, column: int) -> Floats:
-        """A column's numbers, of which none is a code: a time of 0 stays, whatever --na says."""
-        if column not in self._values:
-            grid, cells = self.grid, self.grid.columns[column]
-            values = self._read_text(column) if is_text(cells) else cells.astype(np.float64)
-            for row in np.flatnonzero(np.isinf(values)).tolist():
-                if str(cells[row]).lower() not in self._na:
-                    remedy = f"To read it as missing, pass --na='{cells[row]}'."
-                    raise grid.error(row, column, f"is infinite. {remedy}")
-                values[row] = np.nan
-            self._values[column] = values
-        return self._values[column]
-
-    def plain(self, column: int) -> Floats | None:
-        """A column's numbers, or None if it has other cells, which are reported only if used."""
-        try:
-            return self.numbers(column) if self.holds_numbers(column) else None
-        except InputError:
-            return None
-
-    def _cells(self, column: int) -> Cells:
-        cells = self.grid.columns[column]
-        for token in self._na:
-            if not _is_bare_number(token):
-                lower = np.strings.lower(cells)
-                absent = lower == token
-                for row in np.flatnonzero(np.strings.endswith(lower, token) & ~absent):
-                    absent[row] = is_number(lower[row].removesuffix(token).strip())
-                cells = np.where(absent, "", cells)
-        for flag in self._flags:
-            cells = cells.copy()
-            for row in np.flatnonzero(np.strings.endswith(cells, flag)):
-                if is_number(bare := cells[row].removesuffix(flag).strip()):
-                    cells[row] = bare
-        return cells
-
-    def _read_text(self, column: int) -> Floats:
-        grid = self.grid
-        cells = _without_symbol(self._cells(column))
-        mark = self.options.decimal or self._own_mark(column) or self._shared_mark(column, cells)
-        values = np.empty(len(cells))
-        sides = np.zeros(len(cells), np.int64)
-        for start in range(0, len(cells), _BLOCK_CELLS):
-            texts = cells[start : start + _BLOCK_CELLS].tolist()
-            if (plain := _read_plain(texts, mark)) is not None:
-                values[start : start + len(texts)] = plain
-                continue
-            for row, text in enumerate(texts, start):
-                value = np.nan if text.lower() in self._na else parse_number(text, mark)
-                if value is None:
-                    raise grid.error(row, column, _why_no_number(text, mark))
-                if not np.isnan(value) and (bound := _BOUND.match(_normal(text))):
-                    sides[row] = -1 if bound["below"] else 1
-                values[row] = value
-        for side, reading in ((-1, "half the limit"), (1, "the limit")):
-            if (rows := np.flatnonzero(sides == side)).size:
-                self.bounds[column] = sides
-                grid.notes.append(
-                    f"{grid.names[column]!r}: {counted(len(rows), 'cell')} such as "
-                    f"{cells[rows[0]]!r} read as bounds, and stored as {reading}. "
-                    "To read them as missing, "
-                    f"pass --na '{cells[rows[0]]}'."
-                )
-        return values
-
-    def _own_mark(self, column: int) -> str | None:
-        """The decimal mark that most of the column's telling cells use, as 0.5 does."""
-        if column not in self._marks:
-            votes = []
-            has_text = is_text(self.grid.columns[column])
-            for _, cell in _marked(_without_symbol(self._cells(column))) if has_text else ():
-                fits = [mark for mark in ".," if parse_number(cell, mark) is not None]
-                if len(fits) == 1:
-                    votes += fits
-                if len(votes) == 9:  # enough to outvote a few slips
-                    break
-            self._marks[column] = max(votes, key=votes.count, default=None)
-        return self._marks[column]
-
-    def _shared_mark(self, column: int, cells: Cells) -> str:
-        """The mark for a column in which every number with a mark reads two ways, as 1,234 does."""
-        grid = self.grid
-        doubtful = (
-            (row, cell)
-            for row, cell in _marked(cells)
-            if is_number(cell) and parse_number(cell, ".") != parse_number(cell, ",")
-        )
-        row, cell = next(doubtful, (0, ""))
-        if not cell:
-            return "."
-        others = filter(self.holds_numbers, range(len(grid.columns)))
-        marks = {self._own_mark(other) for other in others} - {None}
-        if len(marks) == 1:
-            return str(marks.pop())
-        # Fixed decimals mark every cell, and thousands only the large ones.
-        some_unmarked = any(text.lstrip("+-").isdecimal() for text in spread_sample(cells))
-        if "." in cell:
-            by_chance = next(islice(doubtful, _CHANCE_CELLS, None), None) is None
-            usual = grid.separator != ";" and (by_chance or not some_unmarked)
-            mark = "." if usual or grid.separator == "," else None
-        else:
-            mark = {(";", False): ",", (",", True): "."}.get((grid.separator, some_unmarked))
-        if mark is not None:
-            if "," in cell or grid.separator != ",":
-                grid.notes.append(
-                    f"{grid.names[column]!r}: {cell!r} read as {parse_number(cell, mark):g}. "
-                    "If that is wrong, pass --decimal."
-                )
-            return mark
-        raise grid.error(
-            row,
-            column,
-            f"can be {parse_number(cell, '.'):g} or {parse_number(cell, ','):g}. "
-            "Pass --decimal . for the first, or --decimal , for the second.",
-        )
+def _flagged(cells: Cells, flag: str) -> NDArray[np.bool_]:
+    found = np.strings.endswith(cells, flag)
+    found[found] = [is_number(cell.removesuffix(flag).strip()) for cell in cells[found]]
+    return found
 
 
-def _is_bare_number(token: str) -> bool:
-    return is_number(token) and not _BOUND.match(token) and "inf" not in token
+def _readings(cells: Cells) -> Iterator[tuple[int, float | None, float | None]]:
+    """The row of each cell with a point or a comma, and its value with either as the mark."""
+    for row, cell in enumerate(cells):
+        if "." in cell or "," in cell:
+            yield row, parse_number(cell, "."), parse_number(cell, ",")
+
+
+def shown_mark(cells: Cells) -> str | None:
+    """The decimal mark of most of the cells that can have only one, as 0.5 can."""
+    telling = (point for _, point, comma in _readings(cells) if (point is None) != (comma is None))
+    votes = ["," if point is None else "." for point in islice(telling, _VOTES)]
+    return max(votes, key=votes.count, default=None)
+
+
+def ambiguous_rows(cells: Cells) -> list[int]:
+    """The first few rows whose value depends on the decimal mark."""
+    rows = (row for row, point, comma in _readings(cells) if point != comma)
+    return list(islice((row for row in rows if is_number(cells[row])), _CHANCE_CELLS + 1))
+
+
+def usual_mark(cells: Cells, ambiguous: list[int], separator: str) -> str | None:
+    """The decimal mark that such cells have in files with this separator, if one is usual."""
+    # Fixed decimals mark every cell, and thousands only the large ones.
+    some_unmarked = any(text.lstrip("+-").isdecimal() for text in spread_sample(cells))
+    if "." not in cells[ambiguous[0]]:
+        return {(";", False): ",", (",", True): "."}.get((separator, some_unmarked))
+    usual = separator != ";" and (len(ambiguous) <= _CHANCE_CELLS or not some_unmarked)
+    return "." if usual or separator == "," else None
+
+
+def parse_cells(
+    cells: Cells, mark: str, missing: list[str], error: Callable[[int, str], Exception]
+) -> tuple[Floats, NDArray[np.int8]]:
+    """The values, and the side of each bound. `error` words the fault of a row."""
+    values, sides = np.empty(len(cells)), np.zeros(len(cells), np.int8)
+    for start in range(0, len(cells), _BLOCK_CELLS):
+        texts = cells[start : start + _BLOCK_CELLS].tolist()
+        if (plain := _read_plain(texts, mark)) is not None:
+            values[start : start + len(texts)] = plain
+            continue
+        for row, text in enumerate(texts, start):
+            value = np.nan if text.lower() in missing else parse_number(text, mark)
+            if value is None:
+                raise error(row, _why_no_number(text, mark))
+            if not np.isnan(value) and (bound := _BOUND.match(normal(text))):
+                sides[row] = -1 if bound["below"] else 1
+            values[row] = value
+    return values, sides
 
 
 def _read_plain(texts: list[str], mark: str) -> Floats | None:
@@ -271,39 +184,15 @@ def _read_plain(texts: list[str], mark: str) -> Floats | None:
         return None
 
 
-def _marked(cells: Cells) -> Iterator[tuple[int, str]]:
-    """The rows and cells that hold a point or a comma."""
-    return ((row, cell) for row, cell in enumerate(cells) if "." in cell or "," in cell)
-
-
-def _without_symbol(cells: Cells) -> Cells:
-    """Drop a currency or percent sign, if every number has it: 12% beside 0.12 is a fault."""
-    first = next((cell for cell in cells if not is_missing(cell)), "")
-    for symbol in _SYMBOLS:
-        if symbol in first:
-            bare = cells[np.strings.find(cells, symbol) < 0]
-            if not any(map(is_number, set(bare.tolist()))):
-                return np.strings.strip(np.strings.replace(cells, symbol, ""))
-    return cells
-
-
 def _why_no_number(cell: str, mark: str) -> str:
-    if any(symbol in cell for symbol in _SYMBOLS) and is_number(cell):
-        return (
-            "has a sign that other numbers in the column lack. "
-            "Write them all one way, or leave the column out with --exclude."
-        )
+    if set(cell) & set(_SYMBOLS) and is_number(cell):
+        return "has a sign that other numbers in the column lack. Write them all one way."
     if is_number(cell):
-        return (
-            f"does not fit the decimal {_MARK_NAME[mark]} that the column is read with. "
-            "Correct the cell, or set the mark with --decimal."
-        )
+        return f"does not fit the column's decimal mark {mark!r}. Correct it, or pass --decimal."
     if (flagged := _FLAGGED.fullmatch(cell)) and is_number(flagged[1]):
         return (
             f"is a number with the flag {flagged[2]!r}. To keep such values, pass "
             f"--flag {flagged[2]!r}; to read them as missing, pass --na {flagged[2]!r}."
         )
-    return (
-        f"is not a number. To read it as missing, pass --na {cell[:60]!r}; "
-        "to leave the column out, use --exclude or --columns."
-    )
+    advice = f"To read it as missing, pass --na {cell[:60]!r}"
+    return f"is not a number. {advice}. --exclude leaves a column out; --columns picks some."

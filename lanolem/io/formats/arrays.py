@@ -1,9 +1,8 @@
 """Read the formats that store arrays: npy, npz, MATLAB and Parquet."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from math import prod
 from typing import IO, Any
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -11,19 +10,35 @@ import pandas as pd
 from lanolem.common.wording import listed
 from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
+from lanolem.io.cells.arrays import TEXT, Cells
 from lanolem.io.cells.dates import clock_text
-from lanolem.io.grid import TEXT, Cells, Grid, check_size
+from lanolem.io.grid import Column, Grid
+from lanolem.io.limits import check_mat, check_size
+from lanolem.io.names import hints_at_time
 from lanolem.io.options import ReadOptions, find_names
 
+Arrays = dict[str, np.ndarray]
 
-@contextmanager
-def _reading(kind: str, or_else: str = "") -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # each library has its own classes for a damaged file
-        raise InputError(f"this {kind} file is damaged{or_else} ({error}).") from None
+
+def read_npy(stream: IO[bytes], options: ReadOptions) -> Grid:
+    return _from_arrays({"": _load_npy(stream)}, options)
+
+
+def read_npz(archive: ZipFile, options: ReadOptions) -> Grid:
+    arrays = {n.removesuffix(".npy"): _load_npy(archive.open(n)) for n in archive.namelist()}
+    return _from_arrays(arrays, options)
+
+
+def _load_npy(stream: IO[bytes]) -> np.ndarray:
+    formats = np.lib.format
+    short = formats.read_magic(stream) == (1, 0)
+    read_header = formats.read_array_header_1_0 if short else formats.read_array_header_2_0
+    shape, _, kind = read_header(stream)
+    _check_shape(shape)
+    if kind.hasobject:
+        raise InputError("its array holds Python objects. Save real numbers.")
+    stream.seek(0)
+    return formats.read_array(stream, allow_pickle=False)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -31,77 +46,77 @@ def _check_shape(shape: tuple[int, ...]) -> None:
     check_size(longest, prod(shape) // max(longest, 1))
 
 
-def _load_npy(stream: IO[bytes]) -> np.ndarray:
-    formats = np.lib.format
-    short = formats.read_magic(stream) == (1, 0)
-    _check_shape(
-        (formats.read_array_header_1_0 if short else formats.read_array_header_2_0)(stream)[0]
-    )
-    stream.seek(0)
-    return formats.read_array(stream, allow_pickle=False)
-
-
-def read_npy(stream: IO[bytes], options: ReadOptions) -> Grid:
-    with _reading("npy", ", or holds Python objects"):
-        array = _load_npy(stream)
-    return _from_arrays({"": array}, options)
-
-
-def read_npz(stream: IO[bytes], options: ReadOptions) -> Grid:
-    from zipfile import ZipFile
-
-    with _reading("npz", ", or holds Python objects"), ZipFile(stream) as archive:
-        arrays = {n.removesuffix(".npy"): _load_npy(archive.open(n)) for n in archive.namelist()}
-    return _from_arrays(arrays, options)
-
-
-def read_mat(stream: IO[bytes], options: ReadOptions) -> Grid:
+def read_mat(stream: IO[bytes], options: ReadOptions) -> Grid | dict[str, Grid]:
+    """The file's table, or one for each element of an array of structs or of cells."""
     from scipy.io import loadmat, whosmat
 
-    with _reading("MATLAB"):
-        for _, shape, _ in whosmat(stream):
-            _check_shape(shape)
-        stream.seek(0)
-        arrays = dict(_fields(loadmat(stream, simplify_cells=True)))
-    if "None" in arrays or any(
-        "MCOS" in str(array.dtype) + str(array.flat[:1]) for array in arrays.values()
-    ):
-        raise InputError(
-            "it holds a MATLAB object, such as a table, which only MATLAB reads. "
-            "Save its columns as plain arrays, or use writetable."
-        )
+    check_mat(stream)
+    for _, shape, _ in whosmat(stream):
+        _check_shape(shape)
+    stream.seek(0)
+    fields = _fields(loadmat(stream, simplify_cells=True))
+    arrays = {name: value for name, value in fields.items() if not isinstance(value, list)}
+    if "None" in arrays or any("MCOS" in f"{a.dtype}{a.flat[:1]}" for a in arrays.values()):
+        advice = "Save its columns as plain arrays, or use writetable."
+        raise InputError(f"it holds an object, such as a table, that only MATLAB reads. {advice}")
+    lists = {name: value for name, value in fields.items() if name not in arrays}
+    largest = max(lists.values(), key=lambda parts: parts[0].size, default=[np.empty(0)])
+    if largest[0].size >= max([2, *map(np.size, arrays.values())]):
+        runs = (_run(arrays, lists, run) for run in range(len(largest)))
+        return {str(number): _from_arrays(run, options) for number, run in enumerate(runs, 1)}
+    for name, parts in lists.items():  # one value from each element is a column
+        arrays[name] = np.empty(0) if any(map(np.ndim, parts)) else np.array(parts)
     return _from_arrays(arrays, options)
 
 
-def _fields(struct: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
-    """A struct's arrays. The name of a struct matters only beside other variables."""
-    named = {name: value for name, value in struct.items() if not name.startswith("__")}
-    several = sum(isinstance(value, dict) for value in named.values()) > 1
-    for name, value in named.items():
-        if isinstance(value, dict):
-            yield from _fields(value, f"{prefix}{name}." if several else prefix)
-        else:
-            array = np.asarray(value)
-            is_words = array.dtype == object and all(isinstance(item, str) for item in array.flat)
-            yield prefix + name, array.astype(str) if is_words else array
+def _run(arrays: Arrays, lists: dict[str, list[np.ndarray]], run: int) -> Arrays:
+    """One element's arrays. What was measured once goes to the first, so as not to count twice."""
+    series = {n for n, a in arrays.items() if a.size > 1 and a.dtype.kind != "U" and run > 0}
+    elements = {name: parts[run] for name, parts in lists.items() if run < len(parts)}
+    return {n: a for n, a in arrays.items() if n not in series or hints_at_time(n)} | elements
+
+
+def _fields(value: Any) -> Any:
+    """A struct as a dict of arrays, with a list in place of each if it has several elements."""
+    if isinstance(value, dict):
+        values = {name: _fields(v) for name, v in value.items() if not name.startswith("__")}
+        structs = {name: inner for name, inner in values.items() if isinstance(inner, dict)}
+        fields = {name: inner for name, inner in values.items() if name not in structs}
+        for name, inner in structs.items():
+            # A struct's name matters only beside another struct, or a variable named as its field.
+            prefix = f"{name}." * bool(len(structs) > 1 or inner.keys() & fields.keys())
+            fields |= {prefix + key: array for key, array in inner.items()}
+        return fields
+    return _elements(np.array(value, object) if isinstance(value, list) else np.asarray(value))
+
+
+def _elements(array: np.ndarray) -> Any:
+    if array.dtype != object or all(isinstance(item, str) for item in array.flat):
+        return array.astype(str) if array.dtype == object else array
+    if not all(isinstance(item, dict) for item in array.flat):
+        return list(map(np.asarray, array.flat))
+    structs = list(map(_fields, array.flat))
+    return {key: [np.asarray(struct.get(key, ())) for struct in structs] for key in structs[0]}
 
 
 def read_parquet(stream: IO[bytes], options: ReadOptions) -> Grid:
     try:
         from pyarrow.parquet import ParquetFile
     except ImportError:
-        raise InputError(
-            "this is a Parquet file. To read it, install pyarrow, or save the table as CSV."
-        ) from None
-    with _reading("Parquet"):
-        file = ParquetFile(stream)
-        check_size(file.metadata.num_rows, file.metadata.num_columns)
-        frame = file.read().to_pandas()
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(allow_duplicates=True)
-    if frame.empty:
+        raise InputError("this is a Parquet file. To read it, install pyarrow.") from None
+    file = ParquetFile(stream)
+    check_size(file.metadata.num_rows, file.metadata.num_columns)
+    if (frame := file.read().to_pandas()).empty:
         raise InputError("the file is empty.")
-    return _grid([(str(name), _series_cells(cells)) for name, cells in frame.items()])
+    index, levels = frame.index, []
+    columns = [Column(str(name), _series_cells(cells)) for name, cells in frame.items()]
+    for level, name in enumerate(index.names):
+        cells = _series_cells(pd.Series(index.get_level_values(level)))
+        levels.append(Column(str(name or "index"), cells, role="index"))
+    if any(index.names) or index.dtype.kind not in "iu":
+        return _grid(levels + columns, options)
+    # Whole numbers with no name may only be left from a filter, so they shift no column's position.
+    return _grid(columns + ([] if index.equals(pd.RangeIndex(len(index))) else levels), options)
 
 
 def _series_cells(cells: pd.Series) -> Cells:
@@ -111,75 +126,67 @@ def _series_cells(cells: pd.Series) -> Cells:
     return spelled.astype(str).where(cells.notna(), "").to_numpy(object).astype(TEXT)
 
 
-def _from_arrays(arrays: dict[str, np.ndarray], options: ReadOptions) -> Grid:
+def _from_arrays(arrays: Arrays, options: ReadOptions) -> Grid:
     """The arrays of one length as columns. Single numbers are settings, such as a step."""
-    settings = {
-        n: str(a.item()) for n, a in arrays.items() if a.size == 1 and n and not a.dtype.names
-    }
-    arrays = {name: array for name, array in arrays.items() if name not in settings}
+    single = {n: a for n, a in arrays.items() if a.size == 1 and n and not a.dtype.names}
     words = [a.tolist() for a in arrays.values() if a.dtype.kind == "U" and a.ndim == 1]
-    if options.sheet is not None and len(arrays) > 1:
-        names = list(arrays)
-        arrays = {names[i]: arrays[names[i]] for i in find_names(options.sheet, names, "--sheet")}
-    tables = {name: a for name, a in arrays.items() if a.ndim in (1, 2) and a.size}
-    if not tables or any(
-        a.ndim > 2 and a.size > max(t.size for t in tables.values()) for a in arrays.values()
-    ):
-        shape = max((array.shape for array in arrays.values()), key=prod, default=())
-        raise InputError(f"its array has shape {shape}. Save one of (rows, columns).")
-    largest = max(tables.values(), key=lambda array: array.size)
-    vectors = [len(a) for a in tables.values() if a.ndim == 1 and a.dtype.kind != "U"]
-    length = max((n for n in vectors if n in largest.shape), default=0) or _length(largest)
-    used = {name: array for name, array in tables.items() if length in array.shape}
-    columns: list[tuple[str, Cells]] = []
-    for name, array in sorted(used.items(), key=lambda item: item[1].ndim):
-        if array.dtype.names:
-            columns += [(field, array[field]) for field in array.dtype.names]
-            continue
-        block = (array if len(array) == length else array.T).reshape(length, -1)
-        width, stem = block.shape[1], name if len(used) > 1 or array.ndim == 1 else ""
-        numbered = [f"{stem}{i + 1}" if stem and width > 1 else stem for i in range(width)]
-        labels = next((w for w in words if len(w) == width > 1), numbered)
-        columns += zip(map(str.strip, labels), block.T, strict=True)
-    for name, cells in columns:
-        if cells.ndim != 1 or cells.dtype.kind not in "fiubUSMm":
-            what = f"array {name!r}" if name else "array"
-            raise InputError(f"its {what} has type {cells.dtype}. Save real numbers.")
+    names = [name for name in arrays if name not in single]
+    if options.sheet is not None and len(names) > 1:
+        names = [names[position] for position in find_names(options.sheet, names, "--sheet")]
+    grid = _same_length({name: arrays[name] for name in names}, words, options)
+    grid.settings = {name: str(array.item()) for name, array in single.items()}
+    return grid
+
+
+def _same_length(arrays: Arrays, words: list[list[str]], options: ReadOptions) -> Grid:
+    largest = max(arrays.values(), key=lambda a: (a.size, a.ndim < 3), default=np.empty(()))
+    if largest.ndim not in (1, 2) or not largest.size:
+        raise InputError(f"its array has shape {largest.shape}. Save one of (rows, columns).")
+    vectors = {len(a) for a in arrays.values() if a.ndim == 1 and a.dtype.kind != "U"}
+    length = max(vectors & set(largest.shape), default=0) or _length(largest)
+    used = [name for name, a in arrays.items() if a.ndim < 3 and a.size and length in a.shape]
+    columns = []
+    for name in sorted(used, key=lambda name: arrays[name].ndim):
+        stem = name if len(used) > 1 or arrays[name].ndim == 1 else ""
+        columns += _columns(stem, arrays[name], length, words)
     check_size(length, len(columns))
-    grid = _grid([(name, _array_cells(cells)) for name, cells in columns])
-    grid.settings = settings
+    grid = _grid(columns, options)
     if len(largest) != length:
-        grid.notes.append(
-            f"The array of shape {largest.shape} was read with a column for each time."
-        )
-    if unused := [n for n, a in arrays.items() if n not in used and a.dtype.kind != "U"]:
-        grid.notes.append(
-            f"Skipped {listed(unused)}, of another length than {length:,}. --sheet picks arrays."
-        )
+        text = f"The array of shape {largest.shape} was read with a column for each time."
+        grid.note("times-across", text)
+    if unused := [name for name, a in arrays.items() if name not in used and a.dtype.kind != "U"]:
+        text = f"Skipped {listed(unused)}, of another length than {length:,}. --sheet picks arrays."
+        grid.note("skipped-columns", text, columns=unused)
     return grid
 
 
 def _length(array: np.ndarray) -> int:
     """The number of times in a lone array: its rows, unless only its first row can be the time."""
-    if array.ndim == 2 and array.dtype.kind in "fiu" and array.shape[1] > 2 * len(array):
+    wide = array.ndim == 2 and array.shape[1] > 2 * max(len(array), MIN_ROWS)
+    if wide and array.dtype.kind in "fiu":
         across, down = (bool((np.diff(line) > 0).all()) for line in (array[0], array[:, 0]))
-        if array.shape[1] > 2 * MIN_ROWS and (len(array) < MIN_ROWS or (across and not down)):
-            return array.shape[1] if across or len(array) == 1 else len(array)
+        if len(array) == 1 or (across and (len(array) < MIN_ROWS or not down)):
+            return array.shape[1]
     return len(array)
 
 
-def _array_cells(cells: np.ndarray) -> Cells:
-    if cells.dtype.kind == "m":
-        return _series_cells(pd.Series(cells))
-    return cells.astype(str).astype(TEXT) if cells.dtype.kind in "USM" else cells
+def _columns(stem: str, array: np.ndarray, length: int, words: list[list[str]]) -> list[Column]:
+    if array.dtype.names:
+        return [_column(field, array[field]) for field in array.dtype.names]
+    block = (array if len(array) == length else array.T).reshape(length, -1).T
+    numbered = [f"{stem}{i + 1}" if stem and len(block) > 1 else stem for i in range(len(block))]
+    return list(map(_column, next((w for w in words if len(w) == len(block) > 1), numbered), block))
 
 
-def _grid(columns: list[tuple[str, Cells]]) -> Grid:
-    return Grid(
-        names=[name for name, _ in columns],
-        columns=[cells for _, cells in columns],
-        lines=np.arange(1, len(columns[0][1]) + 1),
-        units=[""] * len(columns),
-        has_header=any(name for name, _ in columns),
-        line_word="row",
-    )
+def _column(name: str, cells: np.ndarray) -> Column:
+    if cells.ndim != 1 or cells.dtype.kind not in "fiubUSMm":
+        what = f"array {name!r}" if name else "array"
+        raise InputError(f"its {what} has type {cells.dtype}. Save real numbers.")
+    if cells.dtype.kind in "USMm":
+        cells = _series_cells(pd.Series(cells)) if cells.dtype.kind == "m" else cells.astype(str)
+    return Column(name.strip(), cells.astype(TEXT) if cells.dtype.kind == "U" else cells)
+
+
+def _grid(columns: list[Column], options: ReadOptions) -> Grid:
+    lines, named = np.arange(1, len(columns[0].cells) + 1), any(c.name for c in columns)
+    return Grid(options, columns, lines, has_header=named, line_word="row")

@@ -1,17 +1,10 @@
 """Turn a file's bytes into text, whatever its encoding and line ends."""
 
-import codecs
 import re
 
 from lanolem.errors import InputError
+from lanolem.io.grid import Grid
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # The code pages that spreadsheets write. A wider choice makes the guess worse on a short header.
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp874", "cp932", "gb18030", "cp949", "cp950", "mac_roman"]
@@ -23,11 +16,11 @@ _HIGH_FIELD = re.compile(rb"[^\r\n\t,;\x80-\xff]{0,40}[\x80-\xff][^\r\n\t,;]*")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\W\d_²³][¹³¿¾¼¥£¯][^\W\d_]|[ƒˆ˜†‡‹›¤¦¨¬¯¸\ufffd]")
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    """The text of a file, with every line end as a line feed. A guess is added to `notes`."""
-    encoding = encoding or _marked_encoding(data)
+def decode(data: bytes, grid: Grid) -> str:
+    """The text of a file, with every line end as a line feed. A guess is noted in `grid`."""
+    encoding = grid.options.encoding or _marked_encoding(data)
     if encoding is None:
-        text = _decode_unmarked(data, notes)
+        text = _decode_unmarked(data, grid)
     else:
         try:
             text = data.decode(encoding)
@@ -35,9 +28,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
             raise InputError(f"--encoding {encoding!r} is not a known encoding.") from None
         except UnicodeDecodeError as error:
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise InputError(
-                f"line {line} is not valid {encoding}. Name the file's encoding with --encoding."
-            ) from None
+            raise InputError(f"line {line} is not valid {encoding}. Pass --encoding.") from None
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Marks also turn up inside files that were joined; NUL and Ctrl-Z pad old exports.
@@ -45,8 +36,8 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding in ("utf-32", "utf-16"):  # in this order, since one mark starts with the other
+        if data.startswith(tuple("\ufeff".encode(f"{encoding}-{end}") for end in ("le", "be"))):
             return encoding
     # Digits and separators in UTF-16 have a zero in every other byte.
     head = data[:_SAMPLE_BYTES]
@@ -54,13 +45,11 @@ def _marked_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     if len(_CONTROL.findall(head.rstrip(b"\0"))) > 2 + len(head) / 20:
-        raise InputError(
-            "this is not a text table, nor another known format. Save the table as CSV or xlsx."
-        )
+        raise InputError("this is not a text table, nor another known format. Save it as CSV.")
     return None
 
 
-def _decode_unmarked(data: bytes, notes: list[str]) -> str:
+def _decode_unmarked(data: bytes, grid: Grid) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:
@@ -70,10 +59,8 @@ def _decode_unmarked(data: bytes, notes: list[str]) -> str:
     broken = as_utf8.count("\ufffd")
     mostly_utf8 = sum(not letter.isascii() for letter in as_utf8) > 2 * broken
     encoding = "utf-8" if mostly_utf8 else _guess_code_page(sample)
-    notes.append(
-        f"The file is not valid UTF-8 and was read as {encoding}. "
-        "If names look wrong, pass --encoding."
-    )
+    text = f"The file is not valid UTF-8 and was read as {encoding}. If names look wrong, pass"
+    grid.note("encoding", f"{text} --encoding.", encoding=encoding)
     return data.decode(encoding, "replace")
 
 

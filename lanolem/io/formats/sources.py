@@ -6,37 +6,35 @@ import lzma
 import os
 import re
 import sys
-import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from lanolem.common.wording import listed
-from lanolem.data.limits import MAX_ROWS, MIN_ROWS
+from lanolem.data.limits import MIN_ROWS
 from lanolem.errors import InputError
 from lanolem.io.formats.arrays import read_mat, read_npy, read_npz, read_parquet
 from lanolem.io.formats.decoding import decode
 from lanolem.io.formats.delimited import read_delimited
 from lanolem.io.formats.workbook import read_workbook
-from lanolem.io.grid import Grid, check_size
-from lanolem.io.layout.rows import HEAD_ROWS
+from lanolem.io.grid import Grid
+from lanolem.io.limits import MAX_LINE, check_text, check_unpacked
 from lanolem.io.options import ReadOptions, find_name
 
 Source = str | os.PathLike[str] | IO[Any]
 """A path, `-` for standard input, or an open file of text or bytes."""
 
-_CHUNK_BYTES = 1 << 20  # also the longest line: 200 bytes for each column that a file may have
-_MOST_UNPACKED = 1_000_000_000
 _MOST_LAYERS = 3  # archives within archives
-
-_READERS: dict[bytes, Callable[[IO[bytes], ReadOptions], Grid]] = {
-    rb"\x93NUMPY": read_npy,
-    rb"MATLAB 5": read_mat,
-    rb"PAR1\x15": read_parquet,
+_CONVERT = "Save the table as CSV or xlsx."
+_READERS = {
+    rb"\x93NUMPY": ("npy file", read_npy),
+    rb"MATLAB 5": ("MATLAB file", read_mat),
+    rb"PAR1\x15": ("Parquet file", read_parquet),
 }
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -88,17 +86,21 @@ def open_grids(source: Source, options: ReadOptions) -> dict[str, Grid]:
     try:
         with ExitStack() as stack:
             stream: Any = source
-            if not isinstance(source, str | os.PathLike):
-                whole = False  # it may stand in the middle of its file
-            elif whole := os.fspath(source) != "-":
-                stream = stack.enter_context(Path(source).expanduser().open("rb"))
-            else:
+            if named := isinstance(source, str | os.PathLike) and os.fspath(source) != "-":
+                stream = stack.enter_context(Path(stream).expanduser().open("rb"))
+            elif isinstance(source, str | os.PathLike):
                 stream = getattr(sys.stdin, "buffer", sys.stdin)
             if isinstance(stream.read(0), str):
                 options = replace(options, encoding="utf-8")
-            if not (whole and stream.seekable()):
-                stream = stack.enter_context(_copied(stream))
-            return _read(stream, options, 0)
+            if named and stream.seekable():
+                return _read(stream, options, 0)
+            # An open file may stand in the middle, and a pipe cannot be read twice.
+            copy = stack.enter_context(SpooledTemporaryFile(16 * MAX_LINE))
+            while chunk := stream.read(MAX_LINE):
+                copy.write(chunk.encode() if isinstance(chunk, str) else chunk)
+                check_unpacked(copy.tell())
+            copy.seek(0)
+            return _read(copy, options, 0)
     except UnicodeError as error:
         raise InputError(f"it cannot be read as text ({error}). Open it in binary mode.") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
@@ -106,19 +108,14 @@ def open_grids(source: Source, options: ReadOptions) -> dict[str, Grid]:
         raise InputError(f"it cannot be read: {cause}.") from None
 
 
-@contextmanager
-def _copied(stream: IO[Any]) -> Iterator[IO[bytes]]:
-    """A stream's content in a file that can be read twice."""
-    with tempfile.SpooledTemporaryFile(16 * _CHUNK_BYTES) as copy:
-        while chunk := stream.read(_CHUNK_BYTES):
-            copy.write(chunk.encode() if isinstance(chunk, str) else chunk)
-            if copy.tell() > _MOST_UNPACKED:
-                raise InputError(
-                    f"it gives more than {_MOST_UNPACKED:,} bytes, which is the limit for a stream "
-                    "or an archive. Save the table as a plain file."
-                )
-        copy.seek(0)
-        yield copy
+def _binary(kind: str, read: Callable[..., Any], *arguments: Any) -> dict[str, Grid]:
+    try:
+        found = read(*arguments)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each library has other classes for a damaged file
+        raise InputError(f"this is not a readable {kind}: it is damaged ({error}).") from None
+    return found if isinstance(found, dict) else {"": found}
 
 
 def _read(stream: IO[bytes], options: ReadOptions, depth: int) -> dict[str, Grid]:
@@ -131,60 +128,30 @@ def _read(stream: IO[bytes], options: ReadOptions, depth: int) -> dict[str, Grid
     if depth > _MOST_LAYERS:
         raise InputError("it is an archive within archives. Unpack it.")
     if kind := match(_OTHER_FORMATS):
-        raise _other_format(kind)
+        raise InputError(f"this is {kind}. {_CONVERT}")
     if reader := match(_READERS):
-        return {"": reader(stream, options)}
+        return _binary(reader[0], reader[1], stream, options)
     if unpack := match(_UNPACKERS):
         return _read(unpack(stream), options, depth + 1)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _read_zip(stream, options, depth + 1)
-    _check_text(stream, packed=depth > 0)
-    notes: list[str] = []
-    grid = read_delimited(decode(stream.read(), options.encoding, notes), options)
-    grid.notes[:0] = notes
-    return {"": grid}
-
-
-def _other_format(kind: str) -> InputError:
-    return InputError(f"this is {kind}. Save the table as CSV or xlsx.")
-
-
-def _check_text(stream: IO[bytes], packed: bool) -> None:
-    """Refuse text that is past the limits, before it fills the memory."""
-    lines, unended, size, spare = 0, 0, 0, None
-    while chunk := stream.read(_CHUNK_BYTES):
-        end = b"\n" if b"\n" in chunk else b"\r"
-        if spare is None:  # the header, and the lines that cannot be data
-            early = chunk.split(end, HEAD_ROWS)[:-1]
-            spare = 1 + sum(not re.search(rb"^[^#%]*\d", line) for line in early)
-        if unended + (chunk.find(end) if end in chunk else len(chunk.rstrip(b"\0"))) > _CHUNK_BYTES:
-            raise InputError(
-                f"line {lines + 1:,} is longer than {_CHUNK_BYTES:,} bytes, which is the limit. "
-                "Save the table with a line for each time."
-            )
-        unended = len(chunk) - chunk.rfind(end) - 1 + unended * (end not in chunk)
-        lines, size = lines + chunk.count(end), size + len(chunk)
-        if lines - spare > MAX_ROWS:
-            check_size(lines - spare, 1)
-        if packed and size > _MOST_UNPACKED:
-            raise InputError(f"it unpacks to more than {_MOST_UNPACKED:,} bytes. Unpack it first.")
-    stream.seek(0)
+    check_text(stream, packed=depth > 0)
+    grid = Grid(options)
+    return {"": read_delimited(decode(stream.read(), grid), grid)}
 
 
 def _read_zip(stream: IO[bytes], options: ReadOptions, depth: int) -> dict[str, Grid]:
-    try:
-        archive = zipfile.ZipFile(stream)
-    except zipfile.BadZipFile:
-        raise InputError("this is not a readable xlsx workbook or zip archive.") from None
+    if not zipfile.is_zipfile(stream):
+        raise InputError("this is not a readable xlsx workbook or zip archive.")
+    archive = zipfile.ZipFile(stream)
     names = [n for n in archive.namelist() if not re.search(r"(?:^|/)(?:\.|__MACOSX|$)", n)]
-    if "xl/workbook.xml" in names:
-        return {"": read_workbook(stream, options)}
     for member in set(names) & set(_ZIPPED_FORMATS):
-        raise _other_format(_ZIPPED_FORMATS[member])
-    if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
-        raise InputError(f"it unpacks to more than {_MOST_UNPACKED:,} bytes. Unpack it first.")
+        raise InputError(f"this is {_ZIPPED_FORMATS[member]}. {_CONVERT}")
+    check_unpacked(sum(member.file_size for member in archive.infolist()))
+    if "xl/workbook.xml" in names:
+        return _binary("xlsx workbook", read_workbook, archive, options)
     if names and all(name.endswith(".npy") for name in names):
-        return {"": read_npz(stream, options)}
+        return _binary("npz file", read_npz, archive, options)
     if options.sheet is not None and len(names) > 1:
         names = [names[find_name(options.sheet, names, "--sheet", "file")]]
         options = replace(options, sheet=None)
@@ -212,10 +179,9 @@ def _pick(grids: dict[str, Grid], faults: dict[str, str], sizes: dict[str, int])
         raise InputError("the archive is empty.")
     first, *others = tables
     if any(tables[name].names != tables[first].names for name in others):
-        raise InputError(
-            f"it holds tables with different columns: {listed(list(tables))}. "
-            f"Pick one, as with --sheet {first!r}."
-        )
+        advice = f"Pick one, as with --sheet {first!r}."
+        raise InputError(f"it holds tables with different columns: {listed([*tables])}. {advice}")
     if skipped := [name for name in [*grids, *faults] if name not in tables]:
-        tables[first].notes.append(f"Read {listed(list(tables))}, and skipped {listed(skipped)}.")
+        text = f"Read {listed(list(tables))}, and skipped {listed(skipped)}."
+        tables[first].note("skipped-files", text, files=skipped)
     return tables if others else {"": tables[first]}

@@ -1,178 +1,161 @@
-"""Read a sheet of an xlsx workbook as rows of text."""
+"""Read a sheet of an xlsx workbook as rows of text.
+
+The XML is read here and not by openpyxl, which in one pass shows neither merged cells nor formulas
+that lack a value, and which loads a part of any size.
+"""
 
 import datetime as dt
 import posixpath
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import IO, Any
-from xml.etree import ElementTree
+from functools import cache
+from itertools import islice
+from xml.etree.ElementTree import Element, fromstring, iterparse
+from zipfile import ZipFile
 
 from lanolem.common.wording import listed
 from lanolem.errors import InputError
 from lanolem.io.cells.dates import clock_text
-from lanolem.io.grid import Grid, check_size
-from lanolem.io.layout.rows import Row, trimmed
+from lanolem.io.grid import Grid
+from lanolem.io.layout.rows import Row, is_value
 from lanolem.io.layout.tables import read_tables
+from lanolem.io.limits import SHEET_ROWS, check_size, check_xml, column_number
 from lanolem.io.options import ReadOptions, find_name
 
-SHEET_ROWS = 1_048_576  # no spreadsheet program writes more
-_MOST_BYTES = 1_000_000_000  # of a workbook's XML, which takes minutes to read
-_CHUNK_BYTES = 1 << 22
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c(?: [^>]*?(?<= )r="([A-Z]+)(\d+)"[^>]*| [^>]*)?(?<!/)>')
-_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
-_DAY_ZERO = dt.datetime(1899, 12, 31)
+_Sheet = dict[int, dict[int, str]]  # the cells that are not empty, by row and column
+_REFERENCE = re.compile(r"([A-Z]+)(\d+)")
 
 
-@dataclass(frozen=True)
-class _Extent:
-    """How far a sheet's values reach; None if its cells do not say where they are."""
-
-    rows: int | None
-    columns: int | None
-    has_formulas: bool
-
-
-def read_workbook(stream: IO[bytes], options: ReadOptions) -> Grid:
-    try:
-        # openpyxl warns of styles and extensions that it drops, none of which holds values.
-        with warnings.catch_warnings(action="ignore"):
-            title, others, rows = _read_sheet(stream, options)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a damaged archive fails in the zip, XML or openpyxl code
-        raise InputError(
-            f"this is not a readable xlsx workbook ({error}). Save the table as CSV or xlsx."
-        ) from None
-    # A sheet stores no trailing empty cells, and its table need not start in column A.
-    starts = (next(i for i, cell in enumerate(row) if cell.strip()) for _, row in rows if row)
-    left, right = min(starts, default=0), max((len(row) for _, row in rows), default=0)
-    padded = ((line, (cells + [""] * right)[left:right]) for line, cells in rows)
-    grid = read_tables(padded, options, n_rows=len(rows), line_word="row")
-    if others and options.sheet is None:
-        grid.notes.append(f"Read the sheet {title!r}. --sheet picks another: {listed(others)}.")
+def read_workbook(archive: ZipFile, options: ReadOptions) -> Grid:
+    book = _Workbook(archive)
+    titles = list(book.sheets)
+    if options.sheet is not None:
+        title = titles[find_name(options.sheet, titles, "--sheet", "sheet")]
+    else:
+        title = next(filter(book.has_numbers, book.visible if titles[1:] else ()), titles[0])
+    sheet = book.cells(title)
+    # The table need not start in column A.
+    left = min(map(min, sheet.values()), default=1)
+    right, last = max(map(max, sheet.values()), default=0), max(sheet, default=0)
+    check_size(last, right)
+    lines = ((line, sheet.pop(line, {})) for line in range(1, last + 1))
+    rows = (Row(line, [row.get(c, "") for c in range(left, right + 1)]) for line, row in lines)
+    grid = read_tables(Grid(options, line_word="row"), rows, last, [])
+    if options.sheet is None and (others := [other for other in titles if other != title]):
+        text = f"Read the sheet {title!r}. --sheet picks another: {listed(others)}."
+        grid.note("sheet", text, others=others)
     return grid
 
 
-def _read_sheet(stream: IO[bytes], options: ReadOptions) -> tuple[str, list[str], list[Row]]:
-    """The chosen sheet's name, the other sheets' names, and its rows."""
-    import openpyxl
+class _Workbook:
+    def __init__(self, archive: ZipFile) -> None:
+        from openpyxl.styles import numbers
 
-    archive = zipfile.ZipFile(stream)
-    if (size := sum(member.file_size for member in archive.infolist())) > _MOST_BYTES:
-        raise InputError(
-            f"it unpacks to {size:,} bytes, and the limit for a workbook is {_MOST_BYTES:,}. "
-            "Save the table as CSV."
-        )
-    extents = {title: _extent(archive, part, title) for title, part in _parts(archive).items()}
-    sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
-    titles = [sheet.title for sheet in sheets]
-    if options.sheet is None:
-        sheet = next(filter(_has_numbers, sheets), sheets[0])
-    else:
-        sheet = sheets[find_name(options.sheet, titles, "--sheet", "sheet")]
-    extent = extents[sheet.title]
-    check_size(extent.rows or 0, extent.columns or 0)
-    rows = _rows(sheet, extent)
-    if extent.has_formulas:
-        formulas = openpyxl.load_workbook(stream, read_only=True)[sheet.title]
-        _check_formulas(rows, _rows(formulas, extent))
-    return sheet.title, [title for title in titles if title != sheet.title], rows
+        self._archive, book = archive, _part(archive, "xl/workbook.xml")
+        parts: dict[str, dict[str, str]] = {}  # by type and by id
+        for link in _part(archive, "xl/_rels/workbook.xml.rels"):
+            path = posixpath.normpath(posixpath.join("/xl", link.attrib["Target"]))[1:]
+            parts.setdefault(link.attrib["Type"].rpartition("/")[2], {})[link.attrib["Id"]] = path
+        sheets = [
+            (sheet.attrib["name"], parts["worksheet"][link], sheet.get("state", "visible"))
+            for sheet in book.iterfind(".//{*}sheet")
+            for key, link in sheet.items()
+            if key.endswith("}id") and link in parts["worksheet"]
+        ]
+        self.sheets = {title: path for title, path, _ in sheets}
+        self.visible = [title for title, _, state in sheets if state == "visible"]
+        self._check = cache(lambda path, item: check_xml(archive, path, item))
+        mac = any(p.get("date1904") in ("1", "true") for p in book.iterfind("{*}workbookPr"))
+        self._epoch = dt.datetime(1904, 1, 1) if mac else dt.datetime(1899, 12, 30)
+        self._string_parts, self._strings = parts.get("sharedStrings", {}), list[str]()
+        self._dated: dict[str, str] = {}  # the format of each style that shows dates or times
+        for styles in (_part(archive, path) for path in parts.get("styles", {}).values()):
+            codes = {str(number): code for number, code in numbers.BUILTIN_FORMATS.items()}
+            for custom in styles.iterfind("{*}numFmts/*"):
+                codes[custom.attrib["numFmtId"]] = custom.attrib["formatCode"]
+            for index, style in enumerate(styles.iterfind("{*}cellXfs/*")):
+                if numbers.is_date_format(code := codes.get(style.get("numFmtId", "0"))):
+                    self._dated[str(index)] = str(code).lower()
 
+    def has_numbers(self, title: str) -> bool:
+        """Whether a sheet is more than a cover page: several of its first rows hold numbers."""
+        rows = islice(self._elements(self.sheets[title], "row"), 100)
+        numbers = ([c for c in row if len(c) and c.get("t", "n") == "n"] for row in rows)
+        return sum(any(c.get("s", "0") not in self._dated for c in row) for row in numbers) > 2
 
-def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The member of the archive that holds each sheet."""
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): link.attrib["Target"] for link in links}
-    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    return {
-        sheet.attrib["name"]: posixpath.normpath(posixpath.join("/xl", targets[link]))[1:]
-        for sheet in sheets
-        for key, link in sheet.items()
-        if key.endswith("}id") and link in targets
-    }
+    def cells(self, title: str) -> _Sheet:
+        self._check(self.sheets[title], "row")
+        for path in self._string_parts.values():
+            self._strings += map(_string, self._elements(path, "si"))
+        sheet, line = _Sheet(), 0
+        for element in self._elements(self.sheets[title], "row", "mergeCell"):
+            if element.tag.endswith("mergeCell"):
+                _fill_merged(sheet, element.attrib["ref"])
+            elif cells := self._row(element, line := int(element.get("r") or line + 1)):
+                sheet[line] = cells
+        return sheet
 
+    def _elements(self, path: str, *tags: str) -> Iterator[Element]:
+        """A part's elements with these tags, of which the first is the one that repeats."""
+        self._check(path, tags[0])
+        endings = tuple("}" + tag for tag in tags)
+        for _, element in iterparse(self._archive.open(path)):
+            if element.tag.endswith(endings):
+                yield element
+                element.clear()
 
-def _extent(archive: zipfile.ZipFile, part: str, title: str) -> _Extent:
-    """Scan a sheet's XML, since its stated size may be wrong, or count styled empty cells."""
-    from openpyxl.utils import column_index_from_string
-
-    # Counting is ten times as fast as the search for cells, so it comes first.
-    n_rows = 0
-    for text in _pieces(archive, part):
-        n_rows += text.count(b"</row>") + text.count(b"<row/>") + text.count(b":row>")
-        if n_rows > SHEET_ROWS:
-            break
-    letters, last, has_formulas = set(), 0, False
-    for text in _pieces(archive, part) if n_rows <= SHEET_ROWS else ():
-        if cells := _FILLED_CELL.findall(text):
-            letters |= {column for column, _ in cells}
-            last = max(last, int(cells[-1][1] or 0))
-        has_formulas = has_formulas or _FORMULA.search(text) is not None
-    if max(n_rows, last) > SHEET_ROWS:
-        raise InputError(
-            f"the sheet {title!r} has more than {SHEET_ROWS:,} rows, which is the limit for a "
-            "workbook. Save a part of the record as CSV."
-        )
-    if b"" in letters:
-        return _Extent(None, None, has_formulas)
-    columns = max((column_index_from_string(name.decode()) for name in letters), default=1)
-    return _Extent(max(last, 1), columns, has_formulas)
-
-
-def _pieces(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
-    """A member's XML in pieces that each end with a whole tag."""
-    rest = b""
-    with archive.open(part) as member:
-        while chunk := member.read(_CHUNK_BYTES):
-            text, end, rest = (rest + chunk).rpartition(b">")
-            yield text + end
-
-
-def _rows(sheet: Any, extent: _Extent) -> list[Row]:
-    sheet.reset_dimensions()
-    rows = sheet.iter_rows(max_row=extent.rows, max_col=extent.columns)
-    return [(line, trimmed(list(map(_as_text, cells)))) for line, cells in enumerate(rows, 1)]
-
-
-def _has_numbers(sheet: Any) -> bool:
-    """Whether a sheet is more than a cover page: several of its first rows hold numbers."""
-    sheet.reset_dimensions()
-    rows = sheet.iter_rows(max_row=100, values_only=True)
-    counts = [any(isinstance(value, int | float) for value in row) for row in rows]
-    return sheet.sheet_state == "visible" and sum(counts) > 2
-
-
-def _check_formulas(values: list[Row], formulas: list[Row]) -> None:
-    """A formula that no spreadsheet has computed would pass for a missing cell."""
-    for (line, cells), (_, sources) in zip(values, formulas, strict=True):
-        for column, source in enumerate(sources):
-            if (
-                source.startswith("=")
-                and '""' not in source
-                and not any(cells[column : column + 1])
-            ):
+    def _row(self, row: Element, line: int) -> dict[int, str]:
+        cells, column, space = {}, 0, row.tag.removesuffix("row")
+        for cell in row:
+            letters = cell.get("r", "").rstrip("0123456789")
+            column, kind = column_number(letters.encode()) or column + 1, cell.get("t", "n")
+            stored, formula = cell.findtext(space + "v"), cell.findtext(space + "f")
+            # A formula that gave "" has the type of a text, so it is told from one never computed.
+            if formula is not None and not (stored or (kind == "str" and stored == "")):
                 raise InputError(
-                    f"row {line}, column {column + 1}: the formula {source} has no stored value. "
+                    f"row {line}, column {column}: the formula ={formula} was never computed. "
                     "Open the workbook in a spreadsheet program and save it."
                 )
+            if kind == "inlineStr":
+                stored = "".join(map(_string, cell))
+            if stored and (text := self._text(stored, kind, cell.get("s", "0")).strip()):
+                cells[column] = text
+        return cells
+
+    def _text(self, stored: str, kind: str, style: str) -> str:
+        from openpyxl.utils.datetime import from_excel
+
+        if kind == "s":
+            return self._strings[int(stored)]
+        if kind != "n":
+            return str(stored == "1") if kind == "b" else stored
+        value, shown = float(stored), self._dated.get(style)
+        if shown is None or not abs(value) < 2.9e6:  # past the year 9999
+            text = stored if stored.isdecimal() else repr(value).removesuffix(".0")
+            # An exponent keeps a stored 1.234 from being taken for thousands.
+            return text + "e0" if text[-4:-3] == "." and "e" not in text else text
+        # An elapsed time is stored as a date in the first year, but shown without that year.
+        if value < 1 or re.search(r"\[[hms]+\]", shown) or (value < 367 and "y" not in shown):
+            return clock_text(dt.timedelta(milliseconds=round(value * 86_400_000)))
+        return str(from_excel(value, self._epoch)).removesuffix(" 00:00:00")
 
 
-def _as_text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        if value.is_integer() and abs(value) < 1e15:
-            return str(int(value))
-        text = repr(value)
-        # An exponent keeps a stored 1.234 from being taken for thousands.
-        return text + "e0" if len(text.partition(".")[2]) == 3 and "e" not in text else text
-    if isinstance(value, dt.datetime):
-        # Past 24 hours, an elapsed time is stored as a date in 1900, but shown without a year.
-        if value.year == 1900 and "y" not in cell.number_format.lower():
-            return clock_text(value - _DAY_ZERO)
-        return value.date().isoformat() if value.time() == dt.time() else str(value)
-    return clock_text(value) if isinstance(value, dt.timedelta) else str(value)
+def _part(archive: ZipFile, path: str) -> Element:
+    check_xml(archive, path, "row")
+    return fromstring(archive.read(path))
+
+
+def _string(item: Element) -> str:
+    """A text from its runs, without the guide to its pronunciation."""
+    runs = (run for run in item if not run.tag.endswith("}rPh"))
+    return "".join(t.text or "" for run in runs for t in run.iter() if t.tag.endswith("}t"))
+
+
+def _fill_merged(sheet: _Sheet, reference: str) -> None:
+    """A merged cell holds for all its rows of data. A header's further rows stay empty."""
+    (letters, top), *_, (_, bottom) = _REFERENCE.findall(reference) * 2
+    column = column_number(letters.encode())
+    if text := sheet.get(int(top), {}).get(column):
+        for line in range(int(top) + 1, min(int(bottom), SHEET_ROWS) + 1):
+            if any(map(is_value, sheet.get(line, {}).values())):
+                sheet[line][column] = text

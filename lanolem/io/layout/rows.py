@@ -3,29 +3,33 @@
 import re
 from collections import Counter, deque
 from collections.abc import Container, Iterable, Iterator
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import filterfalse, islice, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
 from lanolem.common.wording import counted
 from lanolem.errors import InputError
+from lanolem.io.cells.arrays import TEXT
 from lanolem.io.cells.dates import is_clock, is_date
 from lanolem.io.cells.numbers import is_missing, is_number
-from lanolem.io.grid import TEXT, Cells, Grid
+from lanolem.io.grid import Column, Grid
+from lanolem.io.limits import HEAD_ROWS, check_size
 from lanolem.io.options import fold
 
-Row = tuple[int, list[str]]
-"""A line number and that line's cells."""
-
-HEAD_ROWS = 400  # the header is sought among this many rows
-LOOK_AHEAD = 4  # the data starts within this many rows of its header
+_LOOK_AHEAD = 4  # the data starts within this many rows of its header
 _NUMBER_STARTS = frozenset(["", *"0123456789-+."])
 _CHUNK_CELLS = 200_000  # cells held as Python strings at one time
 _SUMMARY = re.compile(
     r"(?:grand )?(?:totals?|sum|summe|gesamt|somme|mean|average|avg|median|min|max|std|stdev|sd"
     r"|count|итого|合计|合計):?"
 )
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
 
 
 def is_value(cell: str) -> bool:
@@ -36,15 +40,12 @@ def is_summary(label: str) -> bool:
     return _SUMMARY.fullmatch(fold(label)) is not None
 
 
-class Rows:
+class Rows(Iterator[Row]):
     """A file's rows, read once from the top. Those that were read too soon can be put back."""
 
     def __init__(self, rows: Iterable[Row]) -> None:
         self._source = iter(rows)
         self._back: deque[Row] = deque()
-
-    def __iter__(self) -> Iterator[Row]:
-        return self
 
     def __next__(self) -> Row:
         return self._back.popleft() if self._back else next(self._source)
@@ -71,21 +72,15 @@ class Shape:
         return self.value_columns[0] if self.value_columns else 0
 
     def leads(self, cells: list[str]) -> bool:
-        """Whether a row starts with a value in the first value column."""
-        before = cells[: self.first]
-        return len(cells) > self.first and is_value(cells[self.first].strip()) and not any(before)
+        """Whether the rows have no labels, and this one starts with a value as they do."""
+        labelled = self.labelled or any(cells[: self.first])
+        return len(cells) > self.first and is_value(cells[self.first].strip()) and not labelled
 
     def count(self, cells: list[str]) -> tuple[int, int]:
         """How many of the value columns hold a value in this row, and how many a word."""
-        filled = [
-            cells[i] for i in self.value_columns if i < len(cells) and not is_missing(cells[i])
-        ]
+        filled = [c for i in self.value_columns for c in cells[i : i + 1] if not is_missing(c)]
         values = sum(map(is_value, filled))
         return values, len(filled) - values
-
-    def fits(self, cells: list[str]) -> bool:
-        values, words = self.count(cells)
-        return values > 0 and words == 0 and len(cells) >= self.width
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -105,22 +100,20 @@ def find_shape(filled: list[Row]) -> Shape:
     # The later rows, since titles and notes with numbers in them come first.
     body = with_values[-min(30, max(6, len(with_values) // 2)) :]
     width = Counter(map(len, body)).most_common(1)[0][0]
-    value_columns = []
-    for column in range(width):
-        cells = [row[column] for row in body if column < len(row) and not is_missing(row[column])]
-        if cells and 2 * sum(map(is_value, cells)) >= len(cells):
-            value_columns.append(column)
+    columns = zip_longest(*body, fillvalue="")
+    votes = [list(map(is_value, filterfalse(is_missing, cells))) for cells in columns][:width]
+    value_columns = [column for column, vote in enumerate(votes) if 2 * sum(vote) >= len(vote) > 0]
     shape = Shape(width, value_columns)
     labelled = 2 * sum(any(cells[: shape.first]) for cells in body) > len(body)
-    return Shape(width, value_columns, labelled)
+    return replace(shape, labelled=labelled)
 
 
-def heads_table(cells: list[str], below: list[Row], labelled: bool = False) -> bool:
+def heads_table(cells: list[str], rows: Rows, labelled: bool = False) -> bool:
     """Whether a row is nothing but names, for the row of values that soon follows it."""
     names = [cell.strip() for cell in cells if not is_missing(cell)]
     if len(set(names)) < 2 or any(map(is_value, names)):
         return False
-    for _, row in below:
+    for _, row in rows.peek(_LOOK_AHEAD):
         written = [cell.strip() for cell in row if cell.strip()]
         if values := sum(map(is_value, written)):
             unnamed = not cells[0].strip()
@@ -128,60 +121,61 @@ def heads_table(cells: list[str], below: list[Row], labelled: bool = False) -> b
     return False
 
 
-def fill_columns(grid: Grid, rows: Rows, shape: Shape, width: int, header: Row | None) -> None:
-    """Store the data rows as columns, up to the next table and without what stands below them."""
-    chunks: list[Cells] = []
-    lines: list[int] = []
-    ragged: dict[int, list[str]] = {}
-    flat: list[str] = []
-    names = trimmed(header[1]) if header else None
-    first, followed = shape.first, False
-    for line, cells in rows:
-        if lines and len(cells) > first and cells[first][:1] not in _NUMBER_STARTS:
-            followed = trimmed([cell.strip() for cell in cells]) == names or (
-                not is_value(cells[first].strip())
-                and heads_table(cells, rows.peek(LOOK_AHEAD), shape.labelled)
-            )
-            if followed:
-                rows.put_back([(line, cells)])
-                break
+def read_rows(grid: Grid, rows: Rows, shape: Shape, header: Row | None) -> Grid:
+    """The data rows as columns, up to the next table and without what stands below them."""
+    names = trimmed(header.cells) if header else None
+    width = max(shape.width, len(names or ()))
+    chunks, flat, lines, ragged = [], list[str](), [], {}
+    for line, cells in _until_next_table(rows, shape, names):
         if len(cells) != width:
             if len(trimmed(cells)) > width or (len(cells) < shape.width and any(cells)):
                 ragged[line] = cells
             elif not cells and width > 1:
                 continue
             cells = (cells + [""] * width)[:width]
-        flat += cells
+        flat += map(str.strip, cells)
         lines.append(line)
         if len(flat) >= _CHUNK_CELLS:
-            chunks.append(_packed(flat, width))
+            chunks.append(np.array(flat, TEXT))
             flat.clear()
-    chunks.append(_packed(flat, width))
-    grid.columns = [np.concatenate([chunk[:, i] for chunk in chunks]) for i in range(width)]
-    grid.lines = np.array(lines, np.int64)
-    below = [
-        (lines[row], ragged.get(lines[row]) or _cells(grid, row))
-        for row in range(_end(grid, shape, followed, ragged), len(lines))
+    chunks.append(np.array(flat, TEXT))
+    columns = [
+        Column("", np.concatenate([part[i::width] for part in chunks])) for i in range(width)
     ]
-    if followed:
-        rows.put_back(below)
-    else:
-        written = [(line, next(filter(None, cells))) for line, cells in below if any(cells)]
-        grid.notes += [
-            f"Skipped {grid.line_word} {line}, below the table: {text[:40]!r}."
-            for line, text in written[:3]
-        ]
-    if below:
-        grid.keep_rows(np.arange(len(lines) - len(below)))
-    grid.fault = _ragged_row(grid, ragged)
+    grid = replace(grid, columns=columns, lines=np.array(lines))
+    grid = _without_footer(grid, rows, shape, ragged)
+    check_size(len(grid.lines), width)
+    grid.fault = _ragged_row(grid, ragged) if ragged else None
+    return grid
 
 
-def _packed(flat: list[str], width: int) -> Cells:
-    return np.array(list(map(str.strip, flat)), TEXT).reshape(-1, width)
+def _until_next_table(rows: Rows, shape: Shape, names: list[str] | None) -> Iterator[Row]:
+    yield next(rows)
+    first = shape.first
+    for row in rows:
+        cells = row.cells
+        if len(cells) > first and cells[first][:1] not in _NUMBER_STARTS:
+            wordy = not is_value(cells[first].strip())
+            again = trimmed([cell.strip() for cell in cells]) == names
+            if again or (wordy and heads_table(cells, rows, shape.labelled)):
+                return rows.put_back([row])
+        yield row
+
+
+def _without_footer(grid: Grid, rows: Rows, shape: Shape, ragged: dict[int, list[str]]) -> Grid:
+    """What stands below the data is skipped, or belongs to the table that follows."""
+    end = _end(grid, shape, followed := bool(rows.peek(1)), ragged)
+    lines = enumerate(grid.lines[end:].tolist(), end)
+    below = [Row(line, ragged.get(line) or _cells(grid, row)) for row, line in lines]
+    rows.put_back(below if followed else [])
+    for line, cells in [row for row in below if any(row.cells) and not followed][:3]:
+        where, text = f"{grid.line_word} {line}", next(filter(None, cells))[:40]
+        grid.note("skipped-below", f"Skipped {where}, below the table: {text!r}.", lines=[line])
+    return grid.take(slice(end))
 
 
 def _cells(grid: Grid, row: int) -> list[str]:
-    return [str(column[row]) for column in grid.columns]
+    return [str(column.cells[row]) for column in grid.columns]
 
 
 def _end(grid: Grid, shape: Shape, followed: bool, ragged: Container[int]) -> int:
@@ -195,21 +189,19 @@ def _end(grid: Grid, shape: Shape, followed: bool, ragged: Container[int]) -> in
         apart = lines[row] - lines[row - 1] > 1 or not any(_cells(grid, row - 1))
         if (followed or apart) and not is_missing(cells[0]) and not is_value(cells[0]):
             end = row
-    while end > 1 and (
-        not any(cells := _cells(grid, end - 1)) or _is_footer(grid, end - 1, cells, shape, ragged)
-    ):
+    while end > 1 and _is_footer(grid, end - 1, shape, ragged):
         end -= 1
     return end
 
 
-def _is_footer(
-    grid: Grid, row: int, cells: list[str], shape: Shape, ragged: Container[int]
-) -> bool:
-    """Whether a last row is a total or a remark. One with a word for each number is a fault."""
+def _is_footer(grid: Grid, row: int, shape: Shape, ragged: Container[int]) -> bool:
+    """Whether a last row is empty, a total or a remark. A word for each number is a fault."""
+    if not any(cells := _cells(grid, row)):
+        return True
     values, words = shape.count(cells)
     first = next(column for column, cell in enumerate(cells) if cell)
     if is_summary(cells[first]):
-        return bool(np.sum(grid.columns[first] == cells[first]) == 1)
+        return bool(np.sum(grid.columns[first].cells == cells[first]) == 1)
     if trimmed(cells) in (["0:00:00"], ["00:00:00"]):  # a reading that was planned but not taken
         return True
     set_apart = grid.lines[row] - grid.lines[row - 1] > 1 or grid.lines[row] in ragged
@@ -219,17 +211,14 @@ def _is_footer(
 def _ragged_row(grid: Grid, ragged: dict[int, list[str]]) -> str | None:
     """The fault of a row with too many cells, or of one that lacks a cell without showing which."""
     width = len(grid.columns)
-    usual = [i for i, cells in enumerate(grid.columns) if ragged and np.mean(cells != "") >= 0.5]
+    usual = [i for i, column in enumerate(grid.columns) if column.blank.mean() <= 0.5]
     for line, cells in ragged.items():
         if line > grid.lines[-1]:
             break
         written = trimmed(cells)
         only_a_date = len(written) == 1 and is_date(written[0].strip())
-        if (
-            not any(map(is_value, map(str.strip, written[:1])))
-            and len(written) <= 2
-            and is_value(grid.columns[0][0])
-        ):
+        wordy = len(written) <= 2 and not is_value("".join(written[:1]).strip())
+        if wordy and is_value(grid.columns[0].cells[0]):
             remedy = "If it is a title or a remark, remove it."
         elif len(written) > width:
             remedy = "Quote any cell that holds the separator, or remove the extra cells."
@@ -237,8 +226,6 @@ def _ragged_row(grid: Grid, ragged: dict[int, list[str]]) -> str | None:
             remedy = "Write NA for each missing cell, or remove the row."
         else:
             continue
-        return (
-            f"{grid.line_word} {line} has {counted(len(cells), 'cell')}, but the table has "
-            f"{counted(width, 'column')}. {remedy}"
-        )
+        has = f"has {counted(len(cells), 'cell')}, but the table has {counted(width, 'column')}"
+        return f"{grid.line_word} {line} {has}. {remedy}"
     return None

@@ -1,13 +1,16 @@
 """An instrument's settings, above the table or beside it, and the step that they may give."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from lanolem.io.cells.numbers import any_number, is_number
-from lanolem.io.grid import Grid
-from lanolem.io.layout.rows import HEAD_ROWS, is_value
+from lanolem.io.grid import Column, Grid
+from lanolem.io.layout.rows import is_value
+from lanolem.io.limits import HEAD_ROWS
 from lanolem.io.names import is_unit, span_of
 from lanolem.io.options import fold, split_unit
 
@@ -23,8 +26,7 @@ _PER_SECOND = re.compile(r"([kMG]?)(?i:hz|sps|fps|(?:sa?|samples|1)?/s(?:ec)?)")
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     """The time between rows, and the name of the setting that says so."""
 
     size: float
@@ -33,7 +35,7 @@ class Step:
     setting: str
 
 
-def read_settings(grid: Grid, above: list[list[str]]) -> None:
+def read_settings(grid: Grid, above: Iterable[list[str]]) -> None:
     """Collect the pairs of a name and a value, and set aside the columns that hold only such."""
     for cells in above:
         written = [cell for cell in cells if cell]
@@ -43,61 +45,51 @@ def read_settings(grid: Grid, above: list[list[str]]) -> None:
         if number := next((i for i, cell in enumerate(written) if _AMOUNT.match(cell)), 0):
             unit = [cell for cell in written[number + 1 : number + 2] if not is_value(cell)]
             grid.settings[" ".join(written[:number])] = " ".join([written[number], *unit])
-        if (
-            cells
-            and "unit" in fold(cells[0])
-            and not any(grid.units)
-            and any(map(is_unit, written[1:]))
-        ):
-            grid.units = ["", *cells[1:], *grid.units][: len(grid.units)]
-    for column, own in enumerate(grid.columns):
-        if is_number(grid.units[column]) and not (own != "").any():
-            grid.settings[grid.names[column]], grid.units[column] = grid.units[column], ""
-            grid.aside[column] = "settings"
-        elif column not in grid.aside:
-            _read_list(grid, column)
+        has_units = any(column.unit for column in grid.columns)
+        if not has_units and "unit" in fold("".join(cells[:1])) and any(map(is_unit, written[1:])):
+            for column, stated in zip(grid.columns[1:], cells[1:], strict=False):
+                column.unit = stated
+    for position, column in enumerate(grid.columns):
+        if is_number(column.unit) and column.blank.all():
+            grid.settings[column.name], column.unit, column.aside = column.unit, "", "settings"
+        elif not column.aside and not column.cells[-1]:
+            _read_list(grid, column, grid.columns[position + 1 :])
 
 
-def _read_list(grid: Grid, column: int) -> None:
+def _read_list(grid: Grid, column: Column, after: list[Column]) -> None:
     """A list beside the table: distinct words, and unnamed values that end where the words do."""
-    cells = grid.columns[column]
-    labels = [cell for cell in cells[:HEAD_ROWS].tolist() if cell] if not cells[-1] else []
+    rows = np.flatnonzero(~column.blank[:HEAD_ROWS])
+    labels = column.cells[rows].tolist()
     if len(labels) < 2 or len(set(labels)) < len(labels) or any(map(is_value, labels)):
         return
-    last, blank = column, cells == ""
-    while last + 1 < len(grid.columns) and not grid.names[last + 1]:
-        if (grid.columns[last + 1][blank] != "").any():
-            break
-        last += 1
-    if last > column:
-        grid.aside |= dict.fromkeys(range(column, last + 1), "settings")
-        for row in np.flatnonzero(~blank[:HEAD_ROWS]):
-            values = (grid.columns[other][row] for other in range(column + 1, last + 1))
-            grid.settings[cells[row]] = " ".join(values).strip()
+    if values := list(takewhile(lambda c: not c.name and c.blank[column.blank].all(), after)):
+        for part in (column, *values):
+            part.aside = "settings"
+        for row, label in zip(rows, labels, strict=True):
+            grid.settings[label] = " ".join(part.cells[row] for part in values).strip()
 
 
 def find_step(settings: dict[str, str]) -> Step | None:
     """The step that the settings state, as an interval or as a rate."""
     start, found = 0.0, []
     for name, text in settings.items():
-        stem, unit = split_unit(name.strip(" :="))
+        stem, unit = split_unit(name := name.strip(" :="))
         stem = fold(stem.replace("_", " "))
-        amount = _AMOUNT.fullmatch(" ".join(text.split()[:2]))
-        if amount is None:
-            if _STEP.fullmatch(stem) and (clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text)):
-                seconds = float(np.dot([int(part) for part in clock.groups()], [3600, 60, 1]))
-                found.append((seconds, "second", name))
-            continue
-        value = any_number(amount[1]) or 0.0
-        unit = amount[2] or unit
-        rate = _PER_SECOND.fullmatch(unit)
-        if _START.fullmatch(stem):
-            start = value
-        elif (_STEP.fullmatch(stem) and not unit) or (
-            span_of(unit) and (_STEP.fullmatch(stem) or _RATE.fullmatch(stem))
-        ):
-            found.append((value, span_of(unit), name))
-        elif _RATE.fullmatch(stem) and value and (rate or (not unit and stem != "rate")):
-            found.append((1 / (value * _PREFIXES[rate[1] if rate else ""]), "second", name))
-    steps = (Step(size, start, unit, name.strip(" :=")) for size, unit, name in found if size > 0)
-    return next(steps, None)
+        if amount := _AMOUNT.fullmatch(" ".join(text.split()[:2])):
+            value = any_number(amount[1]) or 0.0
+            start = value if _START.fullmatch(stem) else start
+            found.append((*_step_of(stem, value, amount[2] or unit), name))
+        elif _STEP.fullmatch(stem) and re.fullmatch(r"\d+:\d\d:\d\d", text):
+            found.append((float(np.polyval(list(map(int, text.split(":"))), 60)), "second", name))
+    return next((Step(size, start, unit, name) for size, unit, name in found if size > 0), None)
+
+
+def _step_of(stem: str, value: float, unit: str) -> tuple[float, str]:
+    """The step and its unit that one setting gives; 0 if it is about something else."""
+    is_step, is_rate = _STEP.fullmatch(stem), _RATE.fullmatch(stem)
+    if (is_step and not unit) or (span_of(unit) and (is_step or is_rate)):
+        return value, span_of(unit)
+    hertz = _PER_SECOND.fullmatch(unit)
+    if is_rate and value and (hertz or (not unit and stem != "rate")):
+        return 1 / (value * _PREFIXES[hertz[1] if hertz else ""]), "second"
+    return 0.0, ""

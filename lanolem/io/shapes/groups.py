@@ -1,86 +1,86 @@
-"""Groups of columns side by side: runs, or variables that have their own times."""
+"""Groups of columns side by side: runs, or variables that each have a column of times."""
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
-from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import TEXT, Grid, is_blank, scatter
-from lanolem.io.names import are_numbered, hints_at_time, time_unit, words_of
-from lanolem.io.options import AUTO, ReadOptions, free_name
-from lanolem.io.times.finding import TimeFinder
-from lanolem.io.times.kinds import kind_of
+from lanolem.common.wording import listed
+from lanolem.errors import InputError
+from lanolem.io.cells.arrays import TEXT, codes_of
+from lanolem.io.columns import find_roles, why_left_out
+from lanolem.io.grid import Column, Grid, names_of
+from lanolem.io.names import are_numbered, hints_at_time, statistic_of, words_of
+from lanolem.io.options import AUTO, free_name
+from lanolem.io.times.finding import find_time, read_given
 from lanolem.io.times.timeline import are_alike
+
+Groups = list[list[Column]]
 
 _RUN_WORD = re.compile(r"(?i)(?:rep(?:licate)?|run|trial)[ _]?\d")
 _NUMBER_SUFFIX = re.compile(
     r"(?i)[ _.-]*(?:(?:rep(?:licate)?|run|trial)[ _]?)?\d+(?=\s*(?:[(\[].*)?$)"
 )
-_COPY_SUFFIX = re.compile(r"\.\d+$")  # pandas writes a repeated name as x.1
 
 
-def stack_groups(grid: Grid, reader: NumberReader, options: ReadOptions) -> Grid | None:
-    """The groups one below the other; None if the columns do not fall into groups."""
-    columns = [
-        c
-        for c, cells in enumerate(grid.columns)
-        if c not in grid.aside and not is_blank(cells).all()
-    ]
-    if len(columns) < 3 or not grid.has_header:
+def stack_groups(grid: Grid) -> Grid | None:
+    """The groups one below the other, unless the options pick columns as the file has them."""
+    options, columns = grid.options, [c for c in grid.without() if not c.blank.all()]
+    picks = any(wanted is not None for wanted in (options.time, options.columns, options.exclude))
+    by_position = picks and options.can_pick([""] * len(grid.columns))
+    named_runs = options.run is not None and not options.runs_by_place
+    if len(columns) < 3 or not grid.has_header or by_position or named_runs:
         return None
-    names = [_COPY_SUFFIX.sub("", name) for name in grid.names]
-    starts = [c for c in columns if _is_twin_time(grid, reader, names, columns[0], c)]
-    if len(starts) < 2:
-        return _with_shared_time(grid, reader, names, columns, options)
-    groups = [[c for c in columns if a <= c < b] for a, b in pairwise([*starts, len(names)])]
+    starts = [index for index, column in enumerate(columns) if _is_twin_time(columns[0], column)]
+    groups = [columns[start:end] for start, end in pairwise([*starts, len(columns)])]
+    known = len(grid.findings)
+    stacked = _with_several_times(grid, groups) if starts[1:] else _with_one_time(grid, columns)
+    if stacked and not options.can_pick(stacked.names):
+        del grid.findings[known:]
+        return None
+    return stacked
+
+
+def _name(column: Column) -> str:
+    return re.sub(r"\.\d+$", "", column.name)  # pandas writes a repeated name as x.1
+
+
+def _is_twin_time(first: Column, column: Column) -> bool:
+    """Whether a column is a time of the same kind as the first, and under a name like its."""
+    one, other = _name(first), _name(column)
+    same_stem = len({re.sub(r"\d+|\(.*\)|\[.*\]", "", name) for name in (one, other)}) == 1
+    hinted = hints_at_time(one, first.unit) and hints_at_time(other, column.unit)
+    if first.time_unit != column.time_unit or not (same_stem or hinted):
+        return False
+    if first.kind in ("dates", "clock"):
+        return same_stem and column.kind == first.kind
+    times = [c.plain[~np.isnan(c.plain)] for c in (first, column) if c.plain is not None]
+    if sum(len(values) > 1 and (np.diff(values) > 0).all() for values in times) < 2:
+        return False
+    overlap = min(times[0][-1], times[1][-1]) - max(times[0][0], times[1][0])
+    related = (hinted or first.time_unit) and set(words_of(one)) & set(words_of(other))
+    return one == other or bool(related and 2 * overlap > min(map(np.ptp, times)))
+
+
+def _with_several_times(grid: Grid, groups: Groups) -> Grid | None:
     if min(map(len, groups)) < 2:
         return None
-    tags = _tags([names[start] for start in starts])
-    bare = [
-        [_untagged(names[c], tag) for c in group] for group, tag in zip(groups, tags, strict=True)
-    ]
-    same_times = all((grid.columns[start] == grid.columns[starts[0]]).all() for start in starts)
-    alike = all(own == bare[0] and all(own) for own in bare)
-    # With equal times and one column each, t1, x1, t2, x2 are as likely two channels.
-    if alike and not (
-        same_times and len(groups[0]) == 2 and any(tags) and not options.runs_by_place
-    ):
-        return _as_runs(grid, groups, bare[0], tags if all(tags) else _group_labels(grid, groups))
-    return None if same_times else _as_variables(grid, groups, options)
-
-
-def _is_twin_time(
-    grid: Grid, reader: NumberReader, names: list[str], first: int, column: int
-) -> bool:
-    """Whether a column is a time of the same kind as the first, and under a name like its."""
-    stems = [re.sub(r"\d+|\(.*\)|\[.*\]", "", names[c]) for c in (first, column)]
-    units = [time_unit(names[c], grid.units[c]) for c in (first, column)]
-    hinted = all(hints_at_time(names[c], grid.units[c]) for c in (first, column))
-    if units[0] != units[1] or not (stems[0] == stems[1] or hinted):
-        return False
-    if kind_of(grid, first) in ("dates", "clock"):
-        return stems[0] == stems[1] and kind_of(grid, column) == kind_of(grid, first)
-    own, other = reader.plain(column), reader.plain(first)
-    if own is None or other is None or not (hinted or names[first] == names[column] or units[0]):
-        return False
-    times = [values[~np.isnan(values)] for values in (own, other)]
-    if any(len(values) < 2 or not (np.diff(values) > 0).all() for values in times):
-        return False
-    share_a_word = set(words_of(names[first])) & set(words_of(names[column]))
-    overlap = min(t[-1] for t in times) - max(t[0] for t in times)
-    return names[first] == names[column] or bool(
-        share_a_word and 2 * overlap > min(map(np.ptp, times))
-    )
-
-
-def _tags(names: list[str]) -> list[str]:
-    """What differs between names: "1" and "2" for "Run 1: t" and "Run 2: t"."""
-    words = [re.findall(r"\d+|[^\W\d_]+", name) for name in names]
+    # What differs between the names of the times: "1" and "2" for "Run 1: t" and "Run 2: t".
+    words = [re.findall(r"\d+|[^\W\d_]+", _name(group[0])) for group in groups]
     common = set.intersection(*map(set, words))
-    return [" ".join(word for word in own if word not in common) for own in words]
+    tags = [" ".join(word for word in name if word not in common) for name in words]
+    pairs = zip(groups, tags, strict=True)
+    bare = {tuple(_untagged(_name(column), tag) for column in group) for group, tag in pairs}
+    same_times = all((group[0].cells == groups[0][0].cells).all() for group in groups)
+    # With equal times and one column each, t1, x1, t2, x2 are as likely two channels.
+    channels = same_times and len(groups[0]) == 2 and any(tags) and not grid.options.runs_by_place
+    if len(bare) == 1 and all(names := bare.pop()) and not channels:
+        return _as_runs(grid, groups, list(names), tags if all(tags) else _labels(grid, groups))
+    return None if same_times else _as_variables(grid, groups)
 
 
 def _untagged(name: str, tag: str) -> str:
@@ -92,98 +92,86 @@ def _untagged(name: str, tag: str) -> str:
     return bare.strip(" _.-")
 
 
-def _group_labels(grid: Grid, groups: list[list[int]]) -> list[str]:
+def _labels(grid: Grid, groups: Groups) -> list[str]:
     """The labels in the row over the header, if it has one for each group; else their numbers."""
-    row = grid.above[-1] if grid.above else []
-    labels = [next((row[c] for c in group if c < len(row) and row[c]), "") for group in groups]
+    over = dict(zip(grid.columns, grid.above, strict=False))
+    labels = [next(filter(None, map(over.get, group)), "") for group in groups]
     distinct = all(labels) and len(set(labels)) == len(labels)
     return labels if distinct else [str(number + 1) for number in range(len(groups))]
 
 
-def _with_shared_time(
-    grid: Grid, reader: NumberReader, names: list[str], columns: list[int], options: ReadOptions
-) -> Grid | None:
-    """Runs under names that repeat or span several columns, after those that all runs share."""
-    spanned = list(names)
-    for before, column in pairwise(columns):
-        spanned[column] = names[column] or spanned[before]
-    stems = [_NUMBER_SUFFIX.sub("", name) or "value" for name in spanned]
-    for spelling in (spanned, stems):
-        counts = Counter(spelling[c] for c in columns[1:])
-        repeated = [name for name, count in counts.items() if count > 1]
-        if len({counts[name] for name in repeated}) == 1:
-            break
-    else:
+def _repeated(columns: list[Column], names: list[str]) -> dict[str, list[Column]]:
+    """The columns under each name that repeats, if all such names repeat equally often."""
+    counts, places = Counter(names), dict[str, list[Column]]()
+    for column, name in zip(columns, names, strict=True):
+        if counts[name] > 1:
+            places.setdefault(name, []).append(column)
+    only_errors = {statistic_of(name) for name in places} <= {("sd", ""), ("se", ""), ("count", "")}
+    return places if len(set(map(len, places.values()))) == 1 and not only_errors else {}
+
+
+def _with_one_time(grid: Grid, columns: list[Column]) -> Grid | None:
+    """Runs under names that repeat, span several columns or are numbered."""
+    spanned = pd.Series([_name(c) or None for c in columns], dtype="string").ffill().fillna("")
+    stems = [_NUMBER_SUFFIX.sub("", name) or "value" for name in spanned[1:]]
+    same = _repeated(columns[1:], list(spanned[1:]))
+    if not (places := same or _repeated(columns[1:], stems)):
         return None
-    places = [[c for c in columns[1:] if spelling[c] == name] for name in repeated]
-    shared = [c for c in columns if not any(c in own for own in places)]
-    groups = [list(group) for group in zip(*places, strict=True)]
-    labels = _group_labels(grid, groups)
-    if not options.runs_by_place:
-        if spelling is stems and not all(_RUN_WORD.search(names[c]) for c in places[0]):
-            return None  # such as two angles of one pendulum
-        values = [[reader.plain(column) for column in own] for own in places]
-        alike = all(are_alike(own) for own in values)
-        # Under "light" and "heat", the names "mean" and "sd" repeat too.
-        listed_twice = len(repeated) > 1 and all(names[c] for c in columns[1:])
-        if spelling is stems or not (
-            are_numbered(labels) and (alike or (listed_twice and not repeated[0][-1].isdigit()))
-        ):
-            grid.notes.append(
-                f"If the columns such as {repeated[0]!r} are runs, pass --run {AUTO}."
-            )
-            return None
-    own_names = [grid.names[c] for c in shared] + repeated
-    return _as_runs(grid, [shared + group for group in groups], own_names, labels)
+    first, groups = next(iter(places)), list(map(list, zip(*places.values(), strict=True)))
+    labels = _labels(grid, groups)
+    alike = same and all(are_alike([c.plain for c in group]) for group in places.values())
+    # Under "light" and "heat", the names "mean" and "sd" repeat too.
+    listed_twice = len(same) > 1 and all(names_of(columns[1:])) and not first[-1].isdigit()
+    if grid.options.runs_by_place or (are_numbered(labels) and (alike or listed_twice)):
+        shared = [column for column in columns if column not in set().union(*groups)]
+        names = [*names_of(shared), *places]
+        return _as_runs(grid, _with_shared(grid, shared, groups), names, labels)
+    # Names that are only numbered may be such as two angles of one pendulum.
+    if same or all(map(_RUN_WORD.search, names_of(places[first]))):
+        grid.note("maybe-runs", f"If the columns such as {first!r} are runs, pass --run {AUTO}.")
+    return None
 
 
-def _as_runs(grid: Grid, groups: list[list[int]], names: list[str], labels: list[str]) -> Grid:
-    columns = [
-        np.concatenate([grid.columns[c] for c in part]) for part in zip(*groups, strict=True)
-    ]
-    grid.notes.append(f"Read the columns as {len(groups)} runs side by side.")
-    stacked = replace(
-        grid,
-        names=[free_name("run", names), *names],
-        columns=[np.repeat(np.array(labels, TEXT), len(grid.lines)), *columns],
-        lines=np.tile(grid.lines, len(groups)),
-        units=["", *(grid.units[c] for c in groups[0])],
-        run_column=0,
-        aside={},
-        blocks=[],
-    )
-    stacked.keep_rows(~np.logical_and.reduce([is_blank(cells) for cells in columns]))
-    return stacked
+def _with_shared(grid: Grid, shared: list[Column], groups: Groups) -> Groups:
+    """Each group after the shared columns. What was measured once is in the first group alone."""
+    trial, later = replace(grid, columns=shared + groups[0], findings=[]), list(shared)
+    with suppress(InputError):  # a fault is reported when the stacked grid is read
+        roles = find_roles(trial)
+        time = find_time(trial, trial.without(*roles), roles.values)
+        for column in trial.without(roles.inputs, roles.excluded, time.columns if time else []):
+            if column.position < len(shared) and not why_left_out(column, time):
+                later[column.position] = column.spread(slice(0), grid.runs, len(grid.runs))
+    if once := names_of(column for column in shared if column not in later):
+        text = f"The first run alone has {listed(once)}, so that no value counts twice."
+        grid.note("measured-once", text, columns=once)
+    return [shared + groups[0], *(later + group for group in groups[1:])]
 
 
-def _as_variables(grid: Grid, groups: list[list[int]], options: ReadOptions) -> Grid | None:
+def _as_runs(grid: Grid, groups: Groups, names: list[str], labels: list[str]) -> Grid:
+    runs, rows = np.divmod(np.arange(len(groups) * len(grid.lines)), len(grid.lines))
+    columns = [Column(free_name("run", names), np.array(labels, TEXT)[runs], role="run")]
+    for name, *parts in zip(names, *groups, strict=True):
+        columns.append(Column(name, np.concatenate([part.cells for part in parts]), parts[0].unit))
+    grid.note("runs-side-by-side", f"Read the columns as {len(groups)} runs side by side.")
+    stacked = replace(grid, blocks={}).reshaped(columns, rows)
+    return stacked.take(~np.all([column.blank for column in columns[1:]], axis=0))
+
+
+def _as_variables(grid: Grid, groups: Groups) -> Grid | None:
     """A row for each time that any group has, with empty cells for the groups that lack it."""
-    rows = [np.flatnonzero(~is_blank(grid.columns[group[0]])) for group in groups]
-    cells = np.concatenate([grid.columns[g[0]][own] for g, own in zip(groups, rows, strict=True)])
-    lines = np.concatenate([grid.lines[own] for own in rows])
-    pooled = replace(grid, names=[grid.names[groups[0][0]]], columns=[cells], lines=lines)
-    owners = np.repeat(np.arange(len(groups)), list(map(len, rows)))
-    finder = TimeFinder(NumberReader(pooled, options), [0], [], owners)
-    times = finder.given([0]).numbers()
-    _, firsts, places = np.unique(times, return_index=True, return_inverse=True)
-    columns, start = [cells[firsts]], 0
-    for group, own in zip(groups, rows, strict=True):
-        at = places[start : start + len(own)]
-        if len(np.unique(at)) < len(at):
-            return None
-        columns += [scatter(grid.columns[c][own], at, len(firsts)) for c in group[1:]]
-        start += len(own)
-    name = pooled.names[0]
-    kept = [groups[0][0], *(c for group in groups for c in group[1:])]
-    grid.notes.append(
-        f"The {len(groups)} time columns differ, so each of their times became a row."
-    )
-    return replace(
-        grid,
-        names=[name if hints_at_time(name) else "time", *(grid.names[c] for c in kept[1:])],
-        columns=columns,
-        lines=lines[firsts],
-        scattered=True,
-        units=[grid.units[c] for c in kept],
-        aside={},
-    )
+    first, filled = groups[0][0], np.array([~group[0].blank for group in groups])
+    cells = np.array([group[0].cells for group in groups])[filled]
+    time = Column(first.name if first.hints_at_time else "time", cells, first.unit)
+    (owners, rows), places = np.nonzero(filled), np.zeros(filled.shape, np.int64)
+    pooled = grid.reshaped([time], rows)
+    pooled.runs = owners
+    times = read_given(pooled.columns, []).numbers()
+    _, firsts, places[filled] = np.unique(times, return_index=True, return_inverse=True)
+    if codes_of(owners, places[filled]).max() + 1 < len(rows):
+        return None
+    columns = [time.take(firsts)]
+    for group, source, target in zip(groups, filled, places, strict=True):
+        columns += [column.spread(source, target, len(firsts)) for column in group[1:]]
+    text = f"The {len(groups)} time columns differ, so each of their times became a row."
+    grid.note("several-times", text)
+    return pooled.reshaped(columns, firsts, scattered=True)

@@ -2,32 +2,22 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from lanolem.common.arrays import Ints
-from lanolem.common.wording import listed
-from lanolem.io.cells.numbers import NumberReader
-from lanolem.io.grid import (
-    Cells,
-    Grid,
-    check_size,
-    codes_of,
-    count_within,
-    is_blank,
-    is_text,
-    scatter,
-)
-from lanolem.io.layout.header import clean_name
+from lanolem.io.cells.arrays import codes_of, count_within, first_rows, steps_within
+from lanolem.io.grid import Column, Grid
 from lanolem.io.layout.rows import is_value
-from lanolem.io.names import are_numbered, is_unit
-from lanolem.io.options import ReadOptions, find_name, find_names, fold, split_unit
-from lanolem.io.times.finding import TimeFinder
-from lanolem.io.times.kinds import kind_of
+from lanolem.io.limits import check_size
+from lanolem.io.names import are_numbered, clean_name, is_unit
+from lanolem.io.options import fold
+from lanolem.io.times.finding import find_time
 from lanolem.io.times.order import order_rows
 from lanolem.io.times.runs import find_run_columns, restarts
-from lanolem.io.times.timeline import steps_within
+from lanolem.io.times.timeline import Timeline
 
 # Labels can name runs as well as variables. These names say that the column of numbers is no one
 # quantity, or that the labels are quantities.
@@ -35,80 +25,83 @@ _ANY_VALUE = re.compile(r"(?:\w*_|.* )?(?:value|val|wert|valeur|valor|valore|res
 _ANY_VARIABLE = re.compile(
     r"_?(?:variable|var|parameter|quantity|measure|metric|field)s?(?:.?name)?"
 )
+_ANY_NAME = re.compile(f"{_ANY_VALUE.pattern}|{_ANY_VARIABLE.pattern}")
 _RARE = 3  # times less frequent than the usual spelling
 
 
-def widen(grid: Grid, options: ReadOptions) -> Grid | None:
+def widen(whole: Grid) -> Grid | None:
     """A column for each variable of a long table; None if the table is not plainly one."""
-    names = grid.names
-    hinted = any(_is(_ANY_VALUE, n) or _is(_ANY_VARIABLE, n) or _is_unit_name(n) for n in names)
-    if options.variable is None and not (hinted or any(map(_starts_with_unit, grid.columns))):
+    options, asked = whole.options, whole.options.variable is not None
+    picked = options.columns is not None and options.can_pick(whole.names)
+    hinted = any(_ANY_NAME.fullmatch(c.stem) or _holds_units(c) for c in whole.columns)
+    if not (asked or (hinted and not picked)) or (empty := whole.empty_rows()).all():
         return None
-    reader = NumberReader(grid, replace(options, dt=None))  # the times match the rows in any case
-    runs = [] if options.runs_by_place else find_names(options.run, names, "--run")
-    if options.variable is not None:
-        variable = find_name(options.variable, names, "--variable")
-    elif (found := _variable_column(grid, reader, runs)) is not None:
-        variable = found
-    else:
-        return None
-    kinds, labels = _variables(grid, variable)
-    series = codes_of(kinds, *(grid.columns[c] for c in runs))
-    free = [c for c in range(len(names)) if c not in [variable, *runs, *grid.aside]]
-    finder = TimeFinder(reader, free, [], series)
-    given = find_names(options.time, names, "--time")
-    timeline = finder.given(given) if given else finder.find()
-    timed = timeline.columns if timeline else []
-    times = timeline.numbers() if timeline and timed else count_within(series)
-    numeric = [c for c in free if c not in timed and reader.holds_numbers(c)]
-    generic = [
-        c for c in numeric if _is(_ANY_VALUE, names[c]) and not is_blank(grid.columns[c]).all()
-    ][:1]
-    if options.variable is None and not (timed and _are_concurrent(reader, times, kinds, generic)):
+    # The times match the rows, whatever --dt says.
+    grid = replace(whole.take(~empty), options=replace(options, dt=None))
+    runs = [] if options.runs_by_place else grid.pick(options.run, "--run")
+    variables = grid.pick([str(options.variable)], "--variable") if asked else _variable(grid, runs)
+    wide = _widened(grid, variables[0], runs) if variables else None
+    return wide and replace(wide, options=options)
+
+
+def _widened(grid: Grid, variable: Column, runs: list[Column]) -> Grid | None:
+    kinds, labels = _variables(variable)
+    grid.runs = codes_of(kinds, *(column.cells for column in runs))
+    timeline = find_time(grid, grid.without([variable], runs), [])
+    if not (timeline and timeline.columns):
+        timeline = Timeline(pd.Index(count_within(grid.runs)), [])
+    keys = [variable, *timeline.columns]
+    named = (column for column in grid.without(keys, runs) if _ANY_VALUE.fullmatch(column.stem))
+    generic = [column for column in named if column.holds_numbers and not column.blank.all()][:1]
+    if grid.options.variable is None and not _are_concurrent(timeline, kinds, generic):
         return None
     # Runs that no option names stay apart, so that the reader can ask for them.
-    runs += find_run_columns(grid, times, series, [variable, *runs, *timed, *generic])
-    groups = codes_of(np.zeros(len(times)), *(grid.columns[c] for c in runs))
-    if options.runs_by_place:
-        groups = np.array(
-            pd.Series(times).groupby(kinds).transform(lambda own: restarts(own.to_numpy())),
-            np.int64,
-        )
-    if timeline and timed:
-        order_rows(reader, timeline, codes_of(groups, kinds), runs)
-    rows = _rows(groups, times, count_within(codes_of(groups, times, kinds)))
-
-    rest = [column for column in free if column not in timed + runs]
-    varying = [c for c in rest if c not in generic and not _depends_on(grid, c, kinds)]
-    shared = [c for c in varying if _depends_on(grid, c, rows)]
-    measured = [c for c in varying if reader.holds_numbers(c) and not _counts(reader, c)]
-    values = generic or [c for c in measured if c not in shared] or measured[-1:]
-    kept = sorted([*timed, *runs, *(c for c in shared if c not in values)])
-    unit = _unit_column(grid, rest, kinds)
-    firsts = np.unique(rows, return_index=True)[1]
+    runs = runs + find_run_columns(grid, timeline.numbers(), keys + runs + generic)
+    rows, rest = _wide_rows(grid, timeline, kinds, runs), grid.without(keys, runs)
+    values, shared = _measured(rest, generic, kinds, rows)
+    firsts, unit = first_rows(rows), _unit_column(rest, kinds)
     check_size(len(firsts), len(labels) * len(values))
-    wide = grid.select(kept)
-    wide.keep_rows(firsts)
-    for kind, label in enumerate(labels):
-        own = np.flatnonzero(kinds == kind)
-        for column in values:
-            wide.names.append(label if len(values) == 1 else f"{label} {names[column]}")
-            wide.columns.append(scatter(grid.columns[column][own], rows[own], len(firsts)))
-            own_unit = grid.units[column] or split_unit(names[column])[1]
-            wide.units.append(own_unit if unit is None else grid.columns[unit][own[0]])
-    wide.notes.append(f"Read the table as a long one, with a column for each {names[variable]!r}.")
-    if skipped := [names[c] for c in rest if c not in [*kept, *values, unit]]:
-        wide.notes.append(f"Skipped {listed(skipped)}, beside the values.")
-    return wide
+    columns = [c.take(firsts) for c in grid.columns if c in timeline.columns + runs + shared]
+    for (kind, label), column in product(enumerate(labels), values):
+        name = label if len(values) == 1 else f"{label} {column.name}"
+        columns.append(wide := column.spread(kinds == kind, rows, len(firsts), name))
+        wide.unit = unit.cells[kinds == kind][0] if unit else grid.units.get(column.name, "")
+    grid.note("long", f"Read the table as a long one, with a column for each {variable.name!r}.")
+    grid.skip([column for column in rest if column not in [*shared, *values, unit]], "the values")
+    return grid.reshaped(columns, firsts, scattered=True)
 
 
-def _variables(grid: Grid, column: int) -> tuple[Ints, list[str]]:
+def _wide_rows(grid: Grid, timeline: Timeline, kinds: Ints, runs: list[Column]) -> Ints:
+    """The wide table's row for each long one, in the order of runs and times."""
+    times = timeline.numbers()
+    groups = codes_of(np.zeros(len(times)), *(column.cells for column in runs))
+    if grid.options.runs_by_place:
+        stretches = pd.Series(times).groupby(kinds).transform(lambda t: restarts(t.to_numpy()))
+        groups = stretches.to_numpy(np.int64)
+    if timeline.columns:
+        grid.runs = codes_of(groups, kinds)
+        order_rows(grid, timeline, runs)
+    repeats = count_within(codes_of(groups, times, kinds))
+    return np.array(pd.Series(times).groupby([groups, times, repeats]).ngroup(), np.int64)
+
+
+def _measured(
+    rest: list[Column], generic: list[Column], kinds: Ints, rows: Ints
+) -> tuple[list[Column], list[Column]]:
+    """The columns with a value for each variable, and those with one for each time."""
+    varying = [c for c in rest if c not in generic and not _depends_on(c, kinds)]
+    shared = [column for column in varying if _depends_on(column, rows)]
+    counting = [c for c in varying if c.plain is not None and (np.diff(c.plain) == 1).all()]
+    numeric = [column for column in varying if column.holds_numbers and column not in counting]
+    values = generic or [column for column in numeric if column not in shared] or numeric[-1:]
+    return values, [column for column in shared if column not in values]
+
+
+def _variables(column: Column) -> tuple[Ints, list[str]]:
     """Each row's variable, and their names. A rare spelling, such as "PH" among "pH", is a slip."""
-    grid.refuse_blank(
-        column, is_blank(grid.columns[column]), "names no variable. Fill the column in."
-    )
-    codes, cells = pd.factorize(grid.columns[column].astype(object))
-    names, counts = [clean_name(str(cell)) for cell in cells], np.bincount(codes)
+    column.require(column.blank, "variable")
+    codes, cells = column.codes, column.cells[first_rows(column.codes)]
+    names, counts = [clean_name(str(cell)) for cell in cells.tolist()], np.bincount(codes)
     usual: dict[str, int] = {}
     meant = np.arange(len(names))
     for code in np.argsort(-counts, kind="stable").tolist():
@@ -119,75 +112,44 @@ def _variables(grid: Grid, column: int) -> tuple[Ints, list[str]]:
     return kinds, [names[code] for code in kept]
 
 
-def _is(pattern: re.Pattern[str], name: str) -> bool:
-    return pattern.fullmatch(fold(split_unit(name)[0])) is not None
+def _holds_units(column: Column) -> bool:
+    first = str(column.cells[0])
+    by_cell = len(first) > 1 and is_unit(first) and not is_value(first)
+    return column.is_text and (by_cell or fold(column.name) in ("unit", "units"))
 
 
-def _is_unit_name(name: str) -> bool:
-    return fold(name) in ("unit", "units")
+def _holds_names(column: Column) -> bool:
+    other = column.holds_numbers or column.kind in ("dates", "clock") or column.blank.mean() >= 0.5
+    few = not other and 0 < column.codes.max() < len(column.codes) / 2
+    return bool(few) and column.stem not in ("unit", "units")
 
 
-def _variable_column(grid: Grid, reader: NumberReader, runs: list[int]) -> int | None:
-    """The column whose words name variables, by its name, their units or the name of the values."""
-    words = {
-        column: codes
-        for column in range(len(grid.columns))
-        if column not in runs and not reader.holds_numbers(column)
-        if 2 * is_blank(grid.columns[column]).sum() < len(grid.lines)
-        if kind_of(grid, column) not in ("dates", "clock") and not _is_unit_name(grid.names[column])
-        if 0 < (codes := codes_of(grid.columns[column])).max() < len(codes) / 2
-    }
-    for column in words:
-        if _is(_ANY_VARIABLE, grid.names[column]):
-            return column
-    for column, codes in words.items():
-        unit = _unit_column(grid, [c for c in range(len(grid.names)) if c != column], codes)
-        if unit is not None and len(set(grid.columns[unit].tolist())) > 1:
-            return column
-    wordy = [c for c in words if not are_numbered(list(set(grid.columns[c].tolist())))]
-    return (
-        wordy[0] if len(wordy) == 1 and any(_is(_ANY_VALUE, name) for name in grid.names) else None
-    )
+def _variable(grid: Grid, runs: list[Column]) -> list[Column]:
+    """The columns whose words may name variables: by name, by their units or by that of values."""
+    words = list(filter(_holds_names, grid.without(runs)))
+    named = [column for column in words if _ANY_VARIABLE.fullmatch(column.stem)]
+    units = {column: _unit_column(grid.without([column]), column.codes) for column in words}
+    wordy = [column for column in words if not are_numbered(list(set(column.cells.tolist())))]
+    lone = len(wordy) == 1 and any(_ANY_VALUE.fullmatch(column.stem) for column in grid.columns)
+    return named + [c for c, unit in units.items() if unit and unit.codes.any()] + wordy * lone
 
 
-def _starts_with_unit(cells: Cells) -> bool:
-    return is_text(cells) and len(cells[0]) > 1 and is_unit(cells[0]) and not is_value(cells[0])
+def _unit_column(columns: list[Column], kinds: Ints) -> Column | None:
+    return next((c for c in columns if _holds_units(c) and _depends_on(c, kinds)), None)
 
 
-def _unit_column(grid: Grid, columns: list[int], kinds: Ints) -> int | None:
-    units = (
-        c for c in columns if _is_unit_name(grid.names[c]) or _starts_with_unit(grid.columns[c])
-    )
-    return next(
-        (c for c in units if is_text(grid.columns[c]) and _depends_on(grid, c, kinds)), None
-    )
-
-
-def _depends_on(grid: Grid, column: int, codes: Ints) -> bool:
+def _depends_on(column: Column, codes: Ints) -> bool:
     """Whether rows with one code have one cell in this column."""
-    return bool(codes_of(codes, grid.columns[column]).max() == codes.max())
+    return bool(codes_of(codes, column.codes).max() == codes.max())
 
 
-def _counts(reader: NumberReader, column: int) -> bool:
-    values = reader.plain(column)
-    return values is not None and bool((np.diff(values) == 1).all())
-
-
-def _are_concurrent(
-    reader: NumberReader, times: np.ndarray, kinds: Ints, values: list[int]
-) -> bool:
+def _are_concurrent(timeline: Timeline, kinds: Ints, values: list[Column]) -> bool:
     """Whether the labels are series side by side, and not phases of one, such as light and dark."""
-    if 4 * len(np.unique(times)) <= 3 * len(times):
-        return True
-    numbers = reader.plain(values[0]) if values else None
+    times = timeline.numbers()
+    if not timeline.columns or 4 * len(np.unique(times)) <= 3 * len(times):
+        return bool(timeline.columns)
+    order, numbers = np.argsort(times, kind="stable"), values[0].plain if values else None
     if numbers is None:
-        return bool(np.mean(np.diff(kinds[np.argsort(times)]) != 0) > 0.3)
-    order = np.argsort(times, kind="stable")
+        return bool(np.mean(np.diff(kinds[order]) != 0) > 0.3)
     together, apart = np.diff(numbers[order]), steps_within(numbers[order], kinds[order])
     return bool(np.nansum(together**2) > 4 * np.nansum(apart**2))
-
-
-def _rows(*keys: np.ndarray) -> Ints:
-    """The wide table's row for each long one, in the order of the keys."""
-    groups = pd.DataFrame(dict(enumerate(keys))).groupby(list(range(len(keys))))
-    return np.array(groups.ngroup(), np.int64)

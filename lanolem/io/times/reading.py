@@ -3,16 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from lanolem.common.arrays import Floats, Ints
+from lanolem.common.arrays import Floats
 from lanolem.data.limits import MIN_ROWS
-from lanolem.io.cells.dates import as_index, in_zone, read_dates
-from lanolem.io.cells.labels import read_labels
-from lanolem.io.cells.numbers import NumberReader, is_missing, spread_sample
-from lanolem.io.grid import Grid, is_text
-from lanolem.io.names import time_unit
-from lanolem.io.options import fold, split_unit
-from lanolem.io.times.clocks import FORMATS, packed_clocks, read_clocks, unwind, unwrap
-from lanolem.io.times.kinds import kind_of
+from lanolem.io.cells.arrays import distinct_cells
+from lanolem.io.cells.dates import label_span, split_label
+from lanolem.io.cells.numbers import is_missing, spread_sample
+from lanolem.io.grid import Column
+from lanolem.io.names import SECONDS_IN
+from lanolem.io.times import clocks
+from lanolem.io.times.dates import as_index, in_zone, read_dates
 from lanolem.io.times.parts import Odometer, calendar_days
 from lanolem.io.times.timeline import Timeline, are_even, are_whole, are_years, as_numbers, present
 
@@ -21,78 +20,91 @@ _DATE_NAMES = ("date", "datetime", "datum", "fecha", "month")
 _SERIAL_DAYS = (10_000, 80_000)
 
 
-def clock_beside(grid: Grid, column: int) -> int | None:
-    """The column that holds the time of day for a column of bare dates."""
-    cells = grid.columns[column]
-    if kind_of(grid, column) != "dates" or any(":" in cell for cell in spread_sample(cells)):
-        return None
-    repeats = 4 * np.sum(cells[1:] == cells[:-1]) > len(cells)
-    others = [column + 1, column - 1, *(range(len(grid.columns)) if repeats else ())]
-    beside = (other for other in others if 0 <= other < len(grid.columns))
-    return next((other for other in beside if kind_of(grid, other) == "clock"), None)
-
-
-def read_timeline(reader: NumberReader, column: int, odometer: Odometer, runs: Ints) -> Timeline:
-    grid, options = reader.grid, reader.options
-    cells, name, kind = grid.columns[column], grid.names[column], kind_of(grid, column)
-    if options.date_format and not (kind == "clock" and options.date_format in FORMATS):
+def read_timeline(column: Column, odometer: Odometer) -> Timeline:
+    kind, pattern = column.kind, column.grid.options.date_format
+    if pattern and pattern not in clocks.FORMATS:
         kind = "dates"
-    short = set(cells[np.strings.str_len(cells) < 8].tolist()) if is_text(cells) else set()
-    if kind != "other" and any(map(is_missing, short)):
-        present(grid, column, np.array([np.nan if is_missing(c) else 0.0 for c in cells]))
+    if kind != "other" and column.is_text:
+        short = set(column.cells[np.strings.str_len(column.cells) < 8].tolist())
+        for word in filter(is_missing, sorted(short)):
+            column.require(column.cells == word, "time")
     index: pd.Index
     columns, unit = [column], ""
     if kind == "labels":
-        times, unit = read_labels(grid, column)
+        times, unit = read_labels(column)
         index = as_numbers(times)
-        grid.notes.append(f"{name!r}: {cells[-1]!r} read as {times[-1]:g}.")
+        column.note("labelled-times", f"{column.cells[-1]!r} read as {times[-1]:g}.")
     elif kind == "clock":
-        elapsed = unwind(grid, column, read_clocks(grid, column, options.date_format), runs)
-        index = pd.TimedeltaIndex(elapsed.astype("m8[ns]"))
+        index = clocks.unwind(column, clocks.read_clocks(column))
     elif kind == "dates":
-        clock = None if options.date_format else clock_beside(grid, column)
-        index = read_dates(grid, column, options, clock)
-        columns += [] if clock is None else [clock]
-    elif reader.holds_numbers(column):
-        values = present(grid, column, reader.numbers(column))
-        index = as_numbers(unwrap(grid, column, values))
-        if (dates := _as_dates(grid, column, values)) is not None:
-            index = dates
-            grid.notes.append(f"{name!r}: {cells[0]} read as {dates[0]:%Y-%m-%d}.")
-        unitless = index.dtype.kind == "i" and not time_unit(name, grid.units[column])
-        if unitless and (packed := packed_clocks(grid, column, values, sure=False)) is not None:
-            index = pd.TimedeltaIndex(unwind(grid, column, packed, runs).astype("m8[ns]"))
+        clock = None if pattern else clock_beside(column)
+        index = read_dates(column, clock)
+        columns += [clock] if clock else []
     else:
-        raise grid.error(
+        index = _read_numbers(column)
+    if len(columns) == 1 and (hourly := odometer.after_dates(column, index)):
+        index, columns = hourly.index, hourly.columns
+    return Timeline(in_zone(column, index).rename(column.name), columns, unit)
+
+
+def clock_beside(column: Column) -> Column | None:
+    """The column that holds the time of day for a column of bare dates."""
+    cells, columns, position = column.cells, column.grid.columns, column.position
+    if column.kind != "dates" or any(":" in cell for cell in spread_sample(cells)):
+        return None
+    repeats = 4 * np.sum(cells[1:] == cells[:-1]) > len(cells)
+    others = columns[position + 1 :][:1] + columns[:position][-1:] + (columns if repeats else [])
+    return next((other for other in others if other.kind == "clock"), None)
+
+
+def read_labels(column: Column) -> tuple[Floats, str]:
+    """Times such as "Day 7", and their unit: the smallest of several, and empty if unknown."""
+    codes, cells = distinct_cells(column.cells)
+    labels = [(0.0, "") if cell == "0" else split_label(cell) for cell in cells]
+    words = [word for _, word in filter(None, labels) if word]
+    spans = {word: label_span(word) for word in words}
+    usual = max(spans, key=words[:100].count)
+    alike = {usual, "", *(word for word in spans if spans[word] and spans[usual])}
+    faulty = np.array([label is None or label[1] not in alike for label in labels])[codes]
+    column.refuse(faulty, "is not a time like those around it. Write it as they are written.")
+    unit = min(spans.values(), key=lambda span: SECONDS_IN.get(span, 1))
+    scales = {word: SECONDS_IN[span] / SECONDS_IN[unit] for word, span in spans.items() if unit}
+    times = [number * scales.get(word, 1) for number, word in filter(None, labels)]
+    return np.array(times)[codes], unit
+
+
+def _read_numbers(column: Column) -> pd.Index:
+    """Numbers as times, unless they spell dates or a clock's readings."""
+    if not column.holds_numbers:
+        raise column.error(
             0,
-            column,
             "is neither a number nor a date in a known spelling. Describe it with --date-format, "
             "or name another column with --time.",
         )
-    if isinstance(index, pd.DatetimeIndex):
-        if len(columns) == 1 and (hourly := odometer.after_dates(column, index)):
-            index, columns = pd.DatetimeIndex(hourly.index), hourly.columns
-        index = in_zone(grid, column, index, options.timezone)
-    return Timeline(index.rename(name), columns, unit)
+    values = present(column)
+    if (dates := _as_dates(column, values)) is not None:
+        column.note("packed-dates", f"{column.cells[0]} read as {dates[0]:%Y-%m-%d}.")
+        return dates
+    elapsed = clocks.dotted_clocks(column)
+    if elapsed is None and not column.time_unit:
+        elapsed = clocks.packed_clocks(column, values, sure=False)
+    return as_numbers(clocks.unwrap(column)) if elapsed is None else clocks.unwind(column, elapsed)
 
 
-def _as_dates(grid: Grid, column: int, values: Floats) -> pd.DatetimeIndex | None:
+def _as_dates(column: Column, values: Floats) -> pd.DatetimeIndex | None:
     """The dates that numbers spell, as 20240131 and a spreadsheet's 45322 do."""
-    dated = fold(split_unit(grid.names[column])[0]) in _DATE_NAMES
+    dated = column.stem in _DATE_NAMES
     months = np.round(100 * values)  # as in 2024.01, where 2024.1 is October
     monthly = np.allclose(months, 100 * values, 1e-12) and np.isin(months % 100, range(1, 13)).all()
-    if monthly and are_years(values) and (dated or np.ptp(values) > 0.5) and np.ptp(values):
+    if monthly and are_years(values) and np.ptp(values) > (0 if dated else 0.5):
         values, dated = months, True
     if (dates := _year_and_part(values)) is not None:
         return dates
     # Six digits can as well be a counter, unless they jump from December to January.
-    if (dated or values.min() > 1e7 or np.ptp(values) > 50) and (
-        dates := _packed(values)
-    ) is not None:
-        if not dates.hasnans:
-            return dates
-        if dated and np.mean(dates.isna()) < 0.5:
-            raise grid.error(int(np.argmax(dates.isna())), column, "is not a valid date.")
+    dates = _packed(values) if dated or values.min() > 1e7 or np.ptp(values) > 50 else None
+    if dates is not None and (not dates.hasnans or (dated and np.mean(dates.isna()) < 0.5)):
+        column.refuse(dates.isna(), "is not a valid date.")
+        return dates
     if dated and _SERIAL_DAYS[0] < values.min() and values.max() < _SERIAL_DAYS[1]:
         return pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
     return None
@@ -109,11 +121,8 @@ def _packed(values: Floats) -> pd.DatetimeIndex | None:
     digits = len(f"{values[0]:.0f}")
     # Ten digits below 19 can as well be seconds since 1970.
     first, last = np.multiply((19, 21) if digits == 10 else (17, 22), 10.0 ** (digits - 2))
-    if (
-        digits not in (6, 8, 10, 12, 14)
-        or not first <= values.min() <= values.max() < last
-        or not are_whole(values)
-    ):
+    in_range = digits in (6, 8, 10, 12, 14) and first <= values.min() <= values.max() < last
+    if not (in_range and are_whole(values)):
         return None
     text, pattern = values.astype(np.int64).astype(str), "%Y%m%d%H%M%S"[: digits - 2]
     return pd.DatetimeIndex(pd.to_datetime(text, format=pattern, errors="coerce"))

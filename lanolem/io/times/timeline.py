@@ -8,7 +8,7 @@ import pandas as pd
 
 from lanolem.common.arrays import Floats, Ints
 from lanolem.data.limits import MIN_ROWS
-from lanolem.io.grid import Grid
+from lanolem.io.grid import Column
 
 _YEARS = (1700, 2200)
 _TIME_DIGITS = 12  # a step is known to 13
@@ -19,8 +19,9 @@ class Timeline:
     """Each row's time, and the columns that it came from, the main one first."""
 
     index: pd.Index
-    columns: list[int]
+    columns: list[Column]
     unit: str = ""  # if the cells or the settings name one
+    runs: Sequence[Column] = ()  # the labels under which it starts again, if they name runs
 
     def numbers(self) -> Floats | Ints:
         """The times as numbers that sort in the same way."""
@@ -38,9 +39,7 @@ class Timeline:
 def tidy_times(times: Floats) -> Floats | Ints:
     """Computed times without their rounding error: 0.3 and 1921, not 0.30000000000000004."""
     digits = _TIME_DIGITS - int(np.log10(max(np.abs(times).max(), 1e-290)))
-    rounded = np.round(times, digits)
-    whole = (rounded == np.round(rounded)).all() and np.abs(rounded).max() < 2**53
-    return rounded.astype(np.int64) if whole else rounded
+    return as_numbers(np.round(times, digits)).to_numpy()
 
 
 def as_numbers(values: Floats) -> pd.Index:
@@ -55,16 +54,10 @@ def are_years(values: Floats | Ints) -> bool:
     return bool(_YEARS[0] < values.min() and values.max() < _YEARS[1])
 
 
-def present(grid: Grid, column: int, values: Floats) -> Floats:
-    """The values of a time column, none of which may be missing."""
-    grid.refuse_blank(column, np.isnan(values), "has no time. Give it one, or remove the row.")
-    return values
-
-
-def steps_within(values: Floats | Ints, runs: Ints) -> Floats:
-    """The change from each row to the next of its run."""
-    order = np.argsort(runs, kind="stable")
-    return np.diff(values[order])[np.diff(runs[order]) == 0].astype(np.float64)
+def present(column: Column) -> Floats:
+    """The numbers of a time column, none of which may be missing."""
+    column.require(np.isnan(column.numbers), "time")
+    return column.numbers
 
 
 def is_monotonic(steps: Floats) -> bool:
