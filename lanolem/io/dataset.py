@@ -1,8 +1,10 @@
 """A user's file as the arguments of `fit`, with an account of what was read."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from io import BytesIO
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ from lanolem.data.cells import LabelledRuns
 from lanolem.data.series import Series, as_series
 from lanolem.errors import InputError
 from lanolem.io.formats.sources import Source, source_name
+from lanolem.io.limits import MAX_LINE
 from lanolem.io.options import AUTO, ReadOptions, split_unit
 from lanolem.io.reading import as_sources, load_table
 from lanolem.io.table import Table
@@ -151,6 +154,7 @@ def load_dataset(path: Source | Sequence[Source], **options: Any) -> Dataset:
     """
     options["std"] = options.get("std") or AUTO
     name, settings = ", ".join(map(source_name, as_sources(path))), ReadOptions(**options)
+    _check_width(as_sources(path)[0], settings)
     table = load_table(path, settings)
     try:
         if (count := len(table.values)) < limits.MIN_ROWS:
@@ -170,6 +174,19 @@ def load_dataset(path: Source | Sequence[Source], **options: Any) -> Dataset:
     return dataset
 
 
+def _check_width(source: Source, options: ReadOptions) -> None:
+    """Refuse too many columns from a wide file's first lines, since all of it may take minutes."""
+    path, width = Path(source_name(source)), 0
+    if isinstance(source, str | Path) and path.is_file() and path.stat().st_size > 4 * MAX_LINE:
+        with suppress(InputError, OSError), path.open("rb") as file:
+            head = file.read(MAX_LINE // 2).rpartition(b"\n")[0]
+            if len(head) > 2 * limits.MAX_COLUMNS * head.count(b"\n"):
+                table = _without_unusable(load_table(BytesIO(head), options))
+                # Later rows may still show that columns of one name are runs.
+                width = table.values.shape[1] * all(f.code != "maybe-runs" for f in table.findings)
+    limits.check_table(0, width)
+
+
 def check_inputs(inputs: pd.DataFrame, table: Table) -> None:
     for row, column in np.argwhere(inputs.isna().to_numpy())[:1]:
         raise InputError(
@@ -180,7 +197,7 @@ def check_inputs(inputs: pd.DataFrame, table: Table) -> None:
 
 def _weigh_doses(table: Table) -> None:
     """Say what a fit makes of doses, which it cannot add to a state."""
-    given = (table.doses.to_numpy() != 0).any(axis=1)
+    given = (table.doses.fillna(0).to_numpy() != 0).any(axis=1)
     runs = np.zeros(len(given)) if table.runs is None else table.runs.to_numpy()
     late = given & table.values.notna().any(axis=1).groupby(runs).cummax().to_numpy()
     lead = "The fit cannot take doses, and follows the samples alone."

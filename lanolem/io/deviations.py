@@ -60,7 +60,8 @@ def _by_name(grid: Grid, values: list[Column], free: list[Column]) -> Deviations
     filled = {column.stem.removesuffix("_filled") for column in free if "_filled" in column.stem}
     for before, column in pairwise(grid.columns[:1] + grid.columns):
         kind, subject = statistic_of(column.name)
-        owner = owners.get(subject, column) if subject else before
+        beside = not subject or (subject.isdecimal() and statistic_of(before.name)[0] == "mean")
+        owner = before if beside else owners.get(subject, column)
         named = kind in ("sd", "se") and column in free and owner in values and owner is not column
         if named and owner.stem not in filled and _is_positive(column):
             count = counts.get(subject) if kind == "sd" else None

@@ -2,6 +2,9 @@
 
 import datetime as dt
 import io
+import re
+import struct
+import zlib
 
 import numpy as np
 import openpyxl
@@ -146,6 +149,12 @@ def test_labels_under_an_unknown_name_are_asked_about(saved):
     assert_times(read_table(path, run="Pos").index.get_level_values(1), CYCLES)
 
 
+def test_a_count_with_a_gap_under_a_stated_step_is_named(saved):
+    text = "Interval,0.5\nPoint,a\n" + lines("{0},{a}", np.where(ROWS == 4, "", ROWS.astype(str)))
+    with pytest.raises(InputError, match="line 7, column 'Point': the row has no time"):
+        read_table(saved(text))
+
+
 ERRORS = np.round(0.1 + ROWS % 4 / 50, 2)
 
 
@@ -153,6 +162,7 @@ ERRORS = np.round(0.1 + ROWS % 4 / 50, 2)
     ("header", "names"),
     [
         ("t,fed,,starved,\n,Mean,SEM,Mean,SEM", ["fed", "starved"]),
+        ("t,fed,,starved,,\n,Mean,SD,Mean,SD,\n-,-,-,-,-,", ["fed", "starved"]),
         (",fed,fed,starved,starved\nt,avg,Std. Dev.,avg,Std. Dev.", ["fed", "starved"]),
         ("t,fed,SD,starved,SD", ["fed", "starved"]),
         ("t,fed,±,starved,+/-", ["fed", "starved"]),
@@ -310,6 +320,8 @@ def test_a_formula_that_gives_no_text_is_told_from_one_never_computed():
     book, _ = sheet_of(["t", "a"], [0, 4], [1, '=IF(A3>0,"",1)'], [2, 6])
     with pytest.raises(InputError, match=r"row 3, column 2: the formula .* never computed"):
         read_table(io.BytesIO(written(book.save)))
+    with pytest.raises(InputError, match="never computed"):  # as XlsxWriter leaves it
+        read_table(with_parts(book, "sheet1", lambda xml: re.sub(b"<v ?/>", b"<v>0</v>", xml)))
     computed = with_parts(book, "sheet1", lambda xml: xml.replace(b'r="B3"', b'r="B3" t="str"'))
     np.testing.assert_array_equal(read_table(computed)["a"], [4, np.nan, 6])
 
@@ -351,3 +363,10 @@ def test_shared_texts_in_runs_and_their_limit():
     assert read_table(by_hand(texts)).to_dict("list") == {"CO2": list(A)}
     with pytest.raises(InputError, match="5,000,000 texts"):
         read_table(by_hand(texts + "<si/>" * 5_000_000))
+
+
+def test_a_compressed_variable_that_states_a_huge_size_is_refused():
+    header = written(lambda file: savemat(file, {}))
+    packed = zlib.compress(struct.pack("=2I", 14, 2_000_000_000) + bytes(1_000))
+    with pytest.raises(InputError, match="more than 1,000,000,000 bytes"):
+        read_table(io.BytesIO(header + struct.pack("=2I", 15, len(packed)) + packed))

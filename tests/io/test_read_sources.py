@@ -205,6 +205,18 @@ def test_inputs_past_the_limits_are_refused_before_they_are_parsed(monkeypatch):
             read(content)
 
 
+def test_a_late_line_with_too_many_cells_is_past_the_limit():
+    with pytest.raises(InputError, match="6,000 columns"):
+        read(b"t,x\n" + b"1,2\n" * 1_000 + b"1," * 6_000)
+
+
+def test_too_many_columns_for_a_model_are_refused_from_the_first_lines(saved):
+    wide = pd.DataFrame(np.random.default_rng(0).random((20, 510))).add_prefix("well ")
+    header, rows = wide.to_csv(index=False).split("\n", 1)
+    with pytest.raises(InputError, match="510 columns, and the limit is 500"):
+        load_dataset(saved(f"{header}\n{rows * 25}a,fault,that,comes,late\n{rows}"))
+
+
 def test_a_long_cell_is_not_taken_for_an_open_quotation():
     with pytest.raises(InputError, match="line 3 has a cell that is too long"):
         read(b"t,x,note\n0,1,a\n1,2," + b"b" * 200_000)

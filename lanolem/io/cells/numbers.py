@@ -36,7 +36,7 @@ _BOUND = re.compile(r"(?:(?P<below><=?|≤)|>=?|≥)\s*")
 _FLAGGED = re.compile(r"(.*\d)\s*([^\d\s.,]\D{0,5}|\[\d\])")
 _CHANCE_CELLS = 3  # this many can all have three decimals by chance
 _VOTES = 9  # for the decimal mark: enough to outvote a few slips
-_BLOCK_CELLS = 2048  # an unusual cell slows only its own block
+_BLOCK_CELLS = 2048  # an unusual cell slows only its block
 _SAMPLE_CELLS = 50  # enough to tell a column's kind, whatever a few cells hold
 
 
@@ -190,9 +190,7 @@ def _why_no_number(cell: str, mark: str) -> str:
     if is_number(cell):
         return f"does not fit the column's decimal mark {mark!r}. Correct it, or pass --decimal."
     if (flagged := _FLAGGED.fullmatch(cell)) and is_number(flagged[1]):
-        return (
-            f"is a number with the flag {flagged[2]!r}. To keep such values, pass "
-            f"--flag {flagged[2]!r}; to read them as missing, pass --na {flagged[2]!r}."
-        )
+        keep, drop = f"--flag {flagged[2]!r}", f"--na {flagged[2]!r}"
+        return f"is a number with a flag. To keep such values, pass {keep}; to drop them, {drop}."
     advice = f"To read it as missing, pass --na {cell[:60]!r}"
     return f"is not a number. {advice}. --exclude leaves a column out; --columns picks some."

@@ -36,11 +36,7 @@ _READERS = {
     rb"MATLAB 5": ("MATLAB file", read_mat),
     rb"PAR1\x15": ("Parquet file", read_parquet),
 }
-_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
+_UNPACKERS = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook (xls)",
     rb"MATLAB 7": "a MATLAB 7.3 file, which is HDF5; save it with -v7",

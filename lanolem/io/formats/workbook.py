@@ -65,8 +65,10 @@ class _Workbook:
         self.sheets = {title: path for title, path, _ in sheets}
         self.visible = [title for title, _, state in sheets if state == "visible"]
         self._check = cache(lambda path, item: check_xml(archive, path, item))
-        mac = any(p.get("date1904") in ("1", "true") for p in book.iterfind("{*}workbookPr"))
-        self._epoch = dt.datetime(1904, 1, 1) if mac else dt.datetime(1899, 12, 30)
+        flags = {key for part in book for key, value in part.items() if value in ("1", "true")}
+        self._epoch = dt.datetime(1904, 1, 1) if "date1904" in flags else dt.datetime(1899, 12, 30)
+        # Some programs store 0 for each formula, and ask the spreadsheet to compute them all.
+        self._unset = (None, "", "0") if "fullCalcOnLoad" in flags else (None, "")
         self._string_parts, self._strings = parts.get("sharedStrings", {}), list[str]()
         self._dated: dict[str, str] = {}  # the format of each style that shows dates or times
         for styles in (_part(archive, path) for path in parts.get("styles", {}).values()):
@@ -111,7 +113,7 @@ class _Workbook:
             column, kind = column_number(letters.encode()) or column + 1, cell.get("t", "n")
             stored, formula = cell.findtext(space + "v"), cell.findtext(space + "f")
             # A formula that gave "" has the type of a text, so it is told from one never computed.
-            if formula is not None and not (stored or (kind == "str" and stored == "")):
+            if formula is not None and stored in self._unset and (kind, stored) != ("str", ""):
                 raise InputError(
                     f"row {line}, column {column}: the formula ={formula} was never computed. "
                     "Open the workbook in a spreadsheet program and save it."

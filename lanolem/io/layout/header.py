@@ -57,7 +57,7 @@ def _data_start(filled: list[Row], shape: Shape, grid: Grid) -> int:
         top -= 1
     if given or (top and len(trimmed(filled[top - 1].cells)) > (len(shape.value_columns) > 1)):
         # Dashes right under the names mean "no unit", and not "no value".
-        return top + (top < start and set(filled[top].cells) <= {"-", "--"})
+        return top + (top < start and set(filled[top].cells) <= {"", "-", "--"})
     if top + 1 < len(filled) and _has_numbers_as_names(filled[top], filled[top + 1].cells, grid):
         return top + 1
     return top if filled[start].line - filled[top].line == start - top else start
@@ -148,7 +148,7 @@ def _are_names_over_units(names: list[str], units: list[str]) -> bool:
     timed = any(map(is_time_name, names)) - any(map(is_time_name, units))  # 1 if above alone
     if len(set(names)) < len(names) or any(map(is_value, names)):
         # Names that repeat, or are numbers, need plain units below them. No header repeats a unit.
-        plain = known == len(written) and max(map(len, written), default=0) > 1
+        plain = known == len(written) and (max(map(len, written), default=0) > 1 or "-" in written)
         mostly = plain or (timed > 0 and 2 * known > len(written))
         return mostly and (distinct < len(written) or len(written) == 2)
     # So short a word is the unit of the time, whatever the other units are.
@@ -181,8 +181,9 @@ def _name(grid: Grid, header: Row | None, units: Row | None, shape: Shape) -> No
 def _name_from_above(grid: Grid) -> None:
     """In a header of two rows, a name may stand in the upper row alone."""
     written = list(filter(None, grid.above))
-    if len(grid.above) == len(grid.columns) and written[1:] and not any(map(is_value, written)):
-        for column, name in zip(grid.columns, grid.above, strict=True):
+    aligned = abs(len(grid.above) - len(grid.columns)) <= (len(grid.above) > 3)
+    if aligned and written[1:] and not any(map(is_value, written)):
+        for column, name in zip(grid.columns, grid.above, strict=False):
             column.name = column.name or clean_name(name)
 
 

@@ -65,11 +65,8 @@ class Shape:
 
     width: int
     value_columns: list[int]
-    labelled: bool = False  # whether words come before the first value
-
-    @property
-    def first(self) -> int:
-        return self.value_columns[0] if self.value_columns else 0
+    first: int  # of those columns
+    labelled: bool  # whether words come before the first value
 
     def leads(self, cells: list[str]) -> bool:
         """Whether the rows have no labels, and this one starts with a value as they do."""
@@ -103,9 +100,9 @@ def find_shape(filled: list[Row]) -> Shape:
     columns = zip_longest(*body, fillvalue="")
     votes = [list(map(is_value, filterfalse(is_missing, cells))) for cells in columns][:width]
     value_columns = [column for column, vote in enumerate(votes) if 2 * sum(vote) >= len(vote) > 0]
-    shape = Shape(width, value_columns)
-    labelled = 2 * sum(any(cells[: shape.first]) for cells in body) > len(body)
-    return replace(shape, labelled=labelled)
+    first = min(value_columns, default=0)
+    labelled = 2 * sum(any(cells[:first]) for cells in body) > len(body)
+    return Shape(width, value_columns, first, labelled)
 
 
 def heads_table(cells: list[str], rows: Rows, labelled: bool = False) -> bool:
@@ -151,9 +148,8 @@ def read_rows(grid: Grid, rows: Rows, shape: Shape, header: Row | None) -> Grid:
 
 def _until_next_table(rows: Rows, shape: Shape, names: list[str] | None) -> Iterator[Row]:
     yield next(rows)
-    first = shape.first
     for row in rows:
-        cells = row.cells
+        cells, first = row.cells, shape.first
         if len(cells) > first and cells[first][:1] not in _NUMBER_STARTS:
             wordy = not is_value(cells[first].strip())
             again = trimmed([cell.strip() for cell in cells]) == names
@@ -168,9 +164,11 @@ def _without_footer(grid: Grid, rows: Rows, shape: Shape, ragged: dict[int, list
     lines = enumerate(grid.lines[end:].tolist(), end)
     below = [Row(line, ragged.get(line) or _cells(grid, row)) for row, line in lines]
     rows.put_back(below if followed else [])
-    for line, cells in [row for row in below if any(row.cells) and not followed][:3]:
-        where, text = f"{grid.line_word} {line}", next(filter(None, cells))[:40]
-        grid.note("skipped-below", f"Skipped {where}, below the table: {text!r}.", lines=[line])
+    if skipped := {line: cells for line, cells in below if any(cells) and not followed}:
+        text = next(filter(None, skipped[min(skipped)]))[:40]
+        more = f" and {len(skipped) - 1} more" * (len(skipped) > 1)
+        text = f"Skipped {grid.line_word} {min(skipped)}{more}, below the table: {text!r}."
+        grid.note("skipped-below", text, lines=list(skipped))
     return grid.take(slice(end))
 
 

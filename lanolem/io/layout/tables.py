@@ -41,18 +41,16 @@ def read_tables(empty: Grid, source: Iterable[Row], n_rows: int, comments: list[
 
 def _head(rows: Rows) -> list[Row]:
     """The next table's first rows that are not empty, without what follows the table."""
-    taken: list[Row] = []
-    filled: list[Row] = []
+    taken, filled = list[Row](), list[Row]()
     stretch = 0  # rows that start with a value
-    for line, cells in rows:
-        taken.append(Row(line, cells))
-        if any(cells := [cell.strip() for cell in cells]):
-            written = [cell for cell in cells if cell]
+    for row in rows:
+        taken.append(row)
+        line, cells = row.line, [cell.strip() for cell in row.cells]
+        if written := list(filter(None, cells)):
+            apart = filled and line - filled[-1].line > 1 and cells[0]
             if is_value(written[0]):
                 stretch += len(written) > 1
-            elif stretch >= MIN_ROWS and (
-                (line - filled[-1].line > 1 and cells[0]) or heads_table(cells, rows)
-            ):
+            elif stretch >= MIN_ROWS and (apart or heads_table(cells, rows)):
                 break
             filled.append(Row(line, cells))
         if len(taken) >= HEAD_ROWS and filled:

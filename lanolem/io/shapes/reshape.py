@@ -7,6 +7,7 @@ from itertools import zip_longest
 from lanolem.common.wording import counted
 from lanolem.errors import InputError
 from lanolem.io.grid import Grid
+from lanolem.io.layout.rows import is_value
 from lanolem.io.names import is_unit, statistic_of
 from lanolem.io.options import free_name
 from lanolem.io.shapes.calendar import unfold_calendar
@@ -45,8 +46,8 @@ def _given_names(grid: Grid) -> Grid | None:
 
 def _group_names(grid: Grid) -> Grid | None:
     """Names that repeat, or are such as Mean and SD, with the name of their group in front."""
-    aligned = len(grid.above) == len(grid.columns) and grid.separator != " "
-    labels = ["", *(label * (not is_unit(label)) for label in grid.above[1:] if aligned)]
+    over = grid.above[1 : len(grid.columns)] if grid.separator != " " else []
+    labels = ["", *("" if is_unit(label) or is_value(label) else label for label in over)]
     names, counts, group, before = grid.names, Counter(filter(None, grid.names)), "", ""
     summary = ""  # which statistic the column is, if its name says nothing else
     for position, (name, label) in enumerate(zip_longest(grid.names, labels, fillvalue="")):

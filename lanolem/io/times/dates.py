@@ -46,10 +46,8 @@ def as_index(days: np.ndarray, elapsed: np.ndarray) -> pd.DatetimeIndex:
     """The moments that lie `elapsed` nanoseconds after the start of `days`."""
     # Nanoseconds reach only from 1677 to 2262; older records get microseconds.
     recent = np.datetime64("1678") < days.min() <= days.max() < np.datetime64("2262")
-    unit = "ns" if recent else "us"
-    return pd.DatetimeIndex(
-        days.astype(f"M8[{unit}]") + elapsed.astype("m8[ns]").astype(f"m8[{unit}]")
-    )
+    moments, durations = ("M8[ns]", "m8[ns]") if recent else ("M8[us]", "m8[us]")
+    return pd.DatetimeIndex(days.astype(moments) + elapsed.astype("m8[ns]").astype(durations))
 
 
 def in_zone(column: Column, dates: pd.Index) -> pd.Index:

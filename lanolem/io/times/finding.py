@@ -118,9 +118,9 @@ def _exact(search: _Search) -> Column | None:
 def _faulty(search: _Search) -> Column | None:
     """A time with faults has to be reported, but "hours" can also be hours worked."""
     for column in search.named:
-        if column.stem in _SURE_NAMES or (
-            column.holds_numbers and mostly_one_way(steps_within(column.numbers, search.grid.runs))
-        ):
+        if column.stem in _SURE_NAMES:
+            return column
+        if column.holds_numbers and mostly_one_way(steps_within(column.numbers, search.grid.runs)):
             return column
     return None
 
@@ -152,6 +152,7 @@ def _stated(search: _Search) -> Timeline | None:
         return None
     counts, columns = count_within(grid.runs) * 1.0, []
     if first and _counts(first) and (others or search.wanted):
+        first.require(np.isnan(first.numbers), "time")
         counts, columns = first.numbers - first.numbers[0], [first]
     elif first and others and _rises(first):
         return None
@@ -179,8 +180,9 @@ def _count_in_runs(search: _Search) -> Timeline | None:
     count = max(counts, key=lambda column: column.codes.max(), default=None)
     if count is None or count.codes.max() + 1 < MIN_ROWS or search.has_dt:
         return None
-    first = search.leading
-    if first and first is not count and are_even(first.steps) and not is_run_name(first.name):
+    first = search.leading or count
+    rival = first is not count and not (is_run_name(first.name) and may_label(first))
+    if rival and are_even(first.steps):
         return None
     labels = find_run_columns(grid, count.numbers, [count])
     runs = codes_of(grid.runs, *(label.codes for label in labels))

@@ -6,6 +6,7 @@ if it stands next in line and makes the steps even.
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,17 +34,14 @@ _RANGES = {"quarter": (1, 4), "month": (1, 12), "week": (1, 53), "day": (1, 31)}
 _RANGES |= {"yearday": (1, 366), "hour": (0, 24), "minute": (0, 59), "second": (0, 60)}
 _QUALIFIERS = ("no", "nr", "number", "ending", "beginning", "utc", "iso")
 _MONTH_SLACK = 0.12  # February is this much shorter than January
+_Wheels = list["_Wheel"]
 
 
-@dataclass(frozen=True)
-class _Wheel:
+class _Wheel(NamedTuple):
     part: str  # a key of _RANGES, the first wheel's key of _AFTER, or "clock" for nanoseconds
     column: Column
     values: np.ndarray
     guessed: bool = False
-
-
-_Wheels = list[_Wheel]
 
 
 @dataclass(frozen=True)
@@ -236,9 +234,7 @@ def _fits(values: Floats, part: str) -> bool:
 def calendar_days(part: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The days that a year and its parts name, and which of them exist."""
     whole = {name: np.clip(values, -1, 9_999).astype(np.int64) for name, values in part.items()}
-    valid = np.logical_and.reduce(
-        [whole[n] == part[n] for n in part if n not in (*_CLOCK, "clock")]
-    )
+    valid = np.all([whole[n] == part[n] for n in part if n not in (*_CLOCK, "clock")], axis=0)
     years = whole["year"]
     if years.min() >= 0 and years.max() < 100:
         years = np.array([full_year(f"{year:02}") for year in range(100)])[years]

@@ -70,10 +70,8 @@ def runs_by_place(grid: Grid, timeline: Timeline | None) -> np.ndarray | None:
         where = f"{word} {joined(list(map(str, lines[1:])))}"
         grid.note("skipped-table", f"Skipped another table, at {where}.", lines=lines[1:])
         return blocks[blocks == 1]
-    tables = [
-        f"{word} {line}" + f" ({title[:30]!r})" * (len(set(titles)) > 1 and bool(title))
-        for line, title in grid.blocks.items()
-    ]
+    shown = [f" ({title[:30]!r})" * bool(title and len(set(titles)) > 1) for title in titles]
+    tables = [f"{word} {line}{title}" for line, title in zip(lines, shown, strict=True)]
     raise InputError(
         f"it holds {len(tables)} tables, which start at {joined(tables)}. Pick one, as with "
         f"--header {lines[0]}. Only if all measure the same thing, pass --run {AUTO}."

@@ -30,7 +30,7 @@ class Timeline:
         return self.index.to_numpy()
 
     def amounts(self) -> Floats:
-        """The times since the first row: in seconds, or else in their own unit."""
+        """The times since the first row: in seconds, or else in the file's unit."""
         elapsed = self.index - self.index[0]
         timed = isinstance(elapsed, pd.TimedeltaIndex)
         return np.asarray(elapsed.total_seconds() if timed else elapsed, np.float64)
@@ -85,6 +85,5 @@ def are_alike(series: Sequence[Floats | None]) -> bool:
         return False
     table = np.array(series, np.float64)
     table = table[:, ~np.isnan(table).any(axis=0)]
-    if table.shape[1] < MIN_ROWS:
-        return False
-    return bool(table.var(axis=0).mean() < 0.25 * table.mean(axis=0).var())
+    enough = table.shape[1] >= MIN_ROWS
+    return enough and bool(table.var(axis=0).mean() < 0.25 * table.mean(axis=0).var())
