@@ -33,15 +33,20 @@ class Outcome(NamedTuple):
 
 @cache
 def outcomes(setting: str) -> list[Outcome]:
-    """A fit to each system. It holds with at most one term too many, and good far runs."""
+    """A fit to each system."""
     found = []
     for name, system in SYSTEMS.items():
         start, runs = time.process_time(), system.sample(_NOISE, _SEED)
         estimator = fit("LaNoLemODE", runs, system.times[1], terms=SETTINGS[setting])
-        spent, count = time.process_time() - start, np.count_nonzero(estimator.coefficients())
-        holds = count <= system.n_terms + 1 and _far_error(system, estimator) < _WITHIN
-        found.append(Outcome(name, bool(estimator.warnings_), bool(holds), spent))
+        spent = time.process_time() - start
+        found.append(Outcome(name, bool(estimator.warnings_), holds_far(system, estimator), spent))
     return found
+
+
+def holds_far(system: Shaped, estimator: Any) -> bool:
+    """Whether a model has at most one term too many, and good runs from far starts."""
+    count = np.count_nonzero(estimator.coefficients())
+    return bool(count <= system.n_terms + 1 and _far_error(system, estimator) < _WITHIN)
 
 
 def measure() -> Rows:

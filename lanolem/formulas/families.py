@@ -1,7 +1,7 @@
 """The shapes that a term may have besides a monomial, written in the language of statements.
 
 x and y stand for any state or input, and u for an input. Each letter of an inner parameter has
-one meaning, from which its likely values follow: see `lanolem.ode.search.shapes`.
+one meaning, from which its likely values follow: see `lanolem.ode.library.shapes`.
 
     K  a level of x          n  a Hill exponent     p  any exponent        a  a rate, per x
     s  a steepness           c  a centre            o  an origin below x   E  an activation level

@@ -46,11 +46,8 @@ class Knowledge:
     too, and the library is only what the search may add."""
     open_equations: tuple[int, ...] = ()
     """Those to which the search may add terms."""
-    is_own: bool = True
+    by_user: bool = True
     """Whether the user wrote the system, which may also be a named law, or one that was found."""
-    hints: Floats | None = None
-    """Values of the system's parameters that fit well, if some are known."""
-
     is_blank: bool = False
     """Whether nothing is said of the equations, so that any law may be theirs."""
 

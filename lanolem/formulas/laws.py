@@ -104,7 +104,7 @@ class Placement:
         parameters = tuple(replace(p, name=p.name and free(p.name)) for p in own.system.parameters)
         names = replace(own.names, states=tuple(states), inputs=tuple(inputs))
         return replace(
-            own, is_own=False, names=names, system=replace(own.system, parameters=parameters)
+            own, by_user=False, names=names, system=replace(own.system, parameters=parameters)
         )
 
 

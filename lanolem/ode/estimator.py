@@ -1,15 +1,16 @@
 """The estimators that search among formulas: for flows, and for maps."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from math import comb
+from numbers import Real
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from lanolem.common.running import running
-from lanolem.data.limits import MAX_COEFFICIENTS
+from lanolem.common.running import Runner, running
 from lanolem.data.series import Series
 from lanolem.errors import InputError
 from lanolem.formulas.declarations import Declarations, read_declarations
@@ -18,17 +19,22 @@ from lanolem.formulas.offer import Offer, read_offer
 from lanolem.model.estimator import Estimator
 from lanolem.model.result import Result
 from lanolem.model.settings import check_choice, check_count, check_degrees, check_jobs
-from lanolem.ode.assembly import assemble
-from lanolem.ode.fit.laws import LAWS
-from lanolem.ode.fit.preparation import prepare
-from lanolem.ode.search.contest import Contest
-from lanolem.ode.search.selection import Selection
+from lanolem.ode.data.noise_laws import LAWS
+from lanolem.ode.data.preparation import prepare
+from lanolem.ode.effort import Effort
+from lanolem.ode.priors import Priors
+from lanolem.ode.result import result_of
+from lanolem.ode.search.choice import choose
+from lanolem.ode.search.driver import begin, search
+from lanolem.ode.search.schedule import MOVES, Move
+from lanolem.ode.task import Task
 
 _HIGHEST_DEGREE = 4
 _HIGHEST_WITH_HIDDEN = 3  # quartic terms let a hidden state mimic almost anything
 # The default degree falls until the library is no larger than this, and has data for each term.
 _LARGEST_LIBRARY, _CELLS_PER_TERM = 900, 3
 _MOST_HIDDEN, _MOST_STATES = 2, 10  # that "auto" tries
+_MOST_EFFORT = 100
 _SHORT_RUN, _SHORT_STATED_RUN = 30, 200  # rows
 _INTERPOLATIONS = ("auto", "hold", "linear", "cubic")
 
@@ -37,6 +43,8 @@ class _Discoverer(Estimator):
     """The search that flows and maps share."""
 
     _is_map: ClassVar[bool]
+    _moves: ClassVar[tuple[Move, ...]] = MOVES
+    _priors: ClassVar[Priors] = Priors()
 
     def __init__(
         self,
@@ -48,6 +56,7 @@ class _Discoverer(Estimator):
         known: str | Sequence[str] | None = None,
         noise: str = "auto",
         interpolation: Literal["auto", "hold", "linear", "cubic"] = "auto",
+        effort: float = 1,
         n_jobs: int = 1,
     ) -> None:
         self.n_states = n_states
@@ -57,74 +66,71 @@ class _Discoverer(Estimator):
         self.known = known
         self.noise = noise
         self.interpolation = interpolation
+        self.effort = effort
         self.n_jobs = n_jobs
 
     def _fit(self, series: Series) -> Result:
+        with running(check_jobs(self.n_jobs)) as run:
+            pool = search(begin(self._task(series, run)), self._moves)
+            return result_of(choose(pool))
+
+    def _task(self, series: Series, run: Runner) -> Task:
+        """Check the settings against the data, and smooth it."""
         noise = check_choice("noise", self.noise, ("auto", "gaussian", *LAWS))
         interpolation = check_choice("interpolation", self.interpolation, _INTERPOLATIONS)
-        offer = read_offer(self.terms)
+        effort, offer = Effort().times(_checked_effort(self.effort)), read_offer(self.terms)
         declared = read_declarations(
             self.known, series.names, series.input_names, is_map=self._is_map
         )
         if self._is_map:
             series.check_whole_steps(series.step)
-        counts = self._state_counts(series, declared)
-        knowledge_for = cache(partial(self._knowledge, series, declared, offer))
-        usual = knowledge_for(declared.n_states if declared.n_states in counts else counts[0])
+        counts = self._state_counts(series, declared, offer)
+        knowledge = cache(partial(self._knowledge, series, declared, offer))
+        usual = knowledge(counts[0], None)
         offer.candidates(usual.names, series.clock.name)  # a mistyped one is named before any work
-        # A few rows cannot spare a cut, and initial values and shifts hold for a whole run.
+        # A few rows cannot spare a cut, and initial values and random effects hold for a whole run.
         stated, rows = usual.system, np.median(np.diff(series.bounds))
-        whole = rows < (_SHORT_STATED_RUN if stated else _SHORT_RUN) or (
-            stated and (stated.initial or stated.per_run)
+        is_short = rows < (_SHORT_STATED_RUN if stated else _SHORT_RUN)
+        run.stage("Smoothing the columns")
+        prepared = prepare(
+            series,
+            usual.noise_std,
+            noise,
+            interpolation,
+            whole_runs=bool(is_short or (stated and (stated.initial or stated.per_run))),
+            is_map=self._is_map,
+            priors=self._priors,
+            run=run,
         )
-        with running(check_jobs(self.n_jobs)) as run:
-            run.stage("Smoothing the columns")
-            prepared = prepare(
-                series,
-                usual.noise_std,
-                noise,
-                interpolation,
-                whole_runs=bool(whole),
-                is_map=self._is_map,
-                run=run,
-            )
-            contest = Contest(offer, self.max_terms, run, series.clock.name, prepared)
-            if offer.own:  # they name the states
-                counts = [k for k in counts if k >= len(usual.allowed)]
-            found = contest.held(knowledge_for, counts, declared.n_states)
-            if higher := self._higher_degree(found[0]):
-                found.append(
-                    contest.in_higher_degree(
-                        self._knowledge(series, declared, offer, found[0].states.count, higher)
-                    )
-                )
-            return assemble(found, series, contest)
+        degree = None if self.degree is None else max(check_degrees(self.degree))
+        return Task(
+            prepared, knowledge, counts, offer, degree, self.max_terms, self._priors, effort, run
+        )
 
-    def _state_counts(self, series: Series, declared: Declarations) -> list[int]:
+    def _state_counts(
+        self, series: Series, declared: Declarations, offer: Offer
+    ) -> tuple[int, ...]:
+        """Those on offer. The first is the most usual."""
         d = declared.n_states
         if self.n_states != "auto":
-            return [d if self.n_states is None else int(self.n_states)]
-        if not declared.texts and not declared.origins:
-            return list(range(1, min(d + _MOST_HIDDEN, _MOST_STATES) + 1))
-        # Statements name the columns, and perhaps hidden states, so those must exist.
-        counts = list(range(d, d + _MOST_HIDDEN + 1))
-        while len(counts) > 1:
-            try:
-                first = self._knowledge(series, declared, Offer(), counts[0])
-            except InputError:
-                del counts[0]
-            else:  # With every equation whole, another state could act on nothing.
-                return counts if first.open_equations else counts[:1]
-        return counts
+            return (d if self.n_states is None else int(self.n_states),)
 
-    def _higher_degree(self, base: Selection) -> int | None:
-        """A large system starts at degree 2, and gets cubic terms if it seems to lack some."""
-        knowledge = base.states.knowledge
-        size = base.states.count * comb(knowledge.powers.shape[1] + 3, 3)
-        capped = self.degree is None and knowledge.powers.sum(axis=1).max() < 3
-        open_ended = (knowledge.allowed & ~knowledge.required).any()
-        wanted = capped and open_ended and base.problem.is_large and base.is_doubtful
-        return 3 if wanted and size <= MAX_COEFFICIENTS else None
+        def readable(count: int) -> Knowledge | None:
+            with suppress(InputError):
+                return self._knowledge(series, declared, Offer(), count, None)
+            return None
+
+        more = tuple(range(d, d + _MOST_HIDDEN + 1))
+        if declared.texts or declared.origins:
+            # Statements name the columns, and perhaps hidden states, so those must exist.
+            for place, count in enumerate(more):
+                if known := readable(count):
+                    # With every equation whole, another state could act on nothing.
+                    return more[place:] if known.open_equations else (count,)
+            return more[-1:]
+        fewer = () if offer.own else range(1, min(d, _MOST_STATES + 1))  # Listed terms name states.
+        more = tuple(k for k in more if (k == d or k <= _MOST_STATES) and readable(k))
+        return (*more, *fewer) or (d,)
 
     def _knowledge(
         self,
@@ -132,7 +138,7 @@ class _Discoverer(Estimator):
         declared: Declarations,
         offer: Offer,
         k: int,
-        degree: int | None = None,
+        degree: int | None,
     ) -> Knowledge:
         variables = k + len(series.input_names)
         if self.degree is not None:
@@ -151,6 +157,18 @@ class _Discoverer(Estimator):
                 f"max_terms is {self.max_terms}, but what is known requires {required} terms."
             )
         return knowledge
+
+
+def _checked_effort(effort: object) -> float:
+    if (
+        isinstance(effort, bool)
+        or not isinstance(effort, Real)
+        or not 0 < float(effort) <= _MOST_EFFORT
+    ):
+        raise InputError(
+            f"effort must be a number above 0 and up to {_MOST_EFFORT}, not {effort!r}."
+        )
+    return float(effort)
 
 
 class LaNoLemODE(_Discoverer):
@@ -181,6 +199,8 @@ class LaNoLemODE(_Discoverer):
         law. "gaussian" takes every cell as it is, with one level for each column.
     interpolation : "auto", "hold", "linear" or "cubic"
         How inputs run between their samples.
+    effort : float
+        How hard to search, as a multiple of the default. The result is the same every time.
     n_jobs : int
         The number of threads, or -1 for one on each core. The result does not depend on it.
     """

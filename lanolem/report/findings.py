@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lanolem.common.findings import Finding
 from lanolem.common.wording import counted
 from lanolem.data.series import Series
 from lanolem.formulas.printing import format_number, quote
 from lanolem.io.dataset import Dataset
-from lanolem.model.result import Outlier, Result, uncoded
+from lanolem.model.result import Outlier, Result
+from lanolem.ode.diagnostics.warnings import jump_warning
 
 _MOST_NAMED = 5
 
@@ -29,20 +31,22 @@ def jump_rows(result: Result, series: Series) -> list[int]:
 
 def located(result: Result, data: Dataset) -> Result:
     """The result of a fit to `data`, with its outliers and jumps named by the file's lines."""
-    warnings, notes = tuple(result.warnings), tuple(result.notes)
-    for row in jump_rows(result, data.series):
-        warnings = tuple(w.replace(data.series.place(row), data.place(row)) for w in warnings)
-    if result.outliers:
-        count, named = counted(len(result.outliers), "cell"), _outlier_note(result, data)
-        notes = tuple(named if n.startswith(count) and "outlier" in n else n for n in notes)
-        notes += (named,) * (named not in notes)
-    return replace(result, findings=uncoded(warnings, notes))
+
+    def by_line(finding: Finding) -> Finding:
+        if finding.code == "jumps":
+            return jump_warning(finding.data["rows"], data.place)
+        if finding.code == "outliers":
+            return replace(finding, text=_outlier_note(result, data))
+        return finding
+
+    return replace(result, findings=tuple(map(by_line, result.findings)))
 
 
 def law_notes(result: Result) -> list[str]:
     """The notes that give the law with its parameters, and then the runner-up."""
-    starts = (f"{result.law}:", f"{result.law},", "The runner-up")
-    return [note for note in result.notes if result.law and note.startswith(starts)]
+    return [
+        each.text for each in result.findings if result.law and each.code in ("law", "runner-up")
+    ]
 
 
 def other_notes(result: Result) -> list[str]:

@@ -10,7 +10,7 @@ import pytest
 from lanolem import load
 from lanolem.cli.options import NOISE_CHOICES
 from lanolem.io.statements import split_terms
-from lanolem.ode.fit.laws import LAWS
+from lanolem.ode.data.noise_laws import LAWS
 
 T = np.arange(60) / 4
 GROWTH = 80 / (1 + 39 * np.exp(-0.7 * T))

@@ -23,7 +23,7 @@ from lanolem.cli import cli
 from lanolem.formulas.families import FAMILIES
 from lanolem.formulas.laws import built_in_laws
 from lanolem.formulas.operations import FUNCTIONS
-from lanolem.ode.fit.laws import LAWS
+from lanolem.ode.data.noise_laws import LAWS
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])

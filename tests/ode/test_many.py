@@ -9,7 +9,7 @@ from scipy.integrate import odeint
 
 from benchmarks import networks
 from lanolem import LaNoLemMap, load
-from lanolem.ode.search.sparse import SparseRegression
+from lanolem.ode.terms.sparse import SparseRegression
 
 
 def terms_of(estimator):
@@ -125,14 +125,14 @@ def test_the_sparse_search_finds_the_best_subset_among_decoys(seed):
     columns = random.normal(size=(40, 6)) @ random.normal(size=(6, 18))
     columns += 0.3 * random.normal(size=columns.shape)
     target = columns[:, [2, 9, 15]] @ [1.0, -1.0, 0.8] + random.normal(size=40)
-    nothing, charges = np.zeros(18, bool), np.full(18, 8.0)
+    nothing, penalties = np.zeros(18, bool), np.full(18, 8.0)
 
     def cost(chosen):
         covariance = np.eye(40) + columns[:, chosen] @ columns[:, chosen].T
         fit = target @ np.linalg.solve(covariance, target)
-        return fit + np.linalg.slogdet(covariance)[1] + charges[chosen].sum()
+        return fit + np.linalg.slogdet(covariance)[1] + penalties[chosen].sum()
 
-    search = SparseRegression(np.ones(18), charges, ~nothing, nothing, [np.arange(18) < 2])
+    search = SparseRegression(np.ones(18), penalties, ~nothing, nothing, [np.arange(18) < 2])
     found = search.solved(np.column_stack([columns, target]), thorough=True)[0]
     best = min(cost(list(own)) for size in range(5) for own in combinations(range(18), size))
     assert found == pytest.approx(best)

@@ -14,10 +14,10 @@ from lanolem.formulas.knowledge import parse_knowledge
 from lanolem.ode.fit import linearising
 from lanolem.ode.fit.collocation import pull_back
 from lanolem.ode.fit.linearising import linearised
-from lanolem.ode.fit.preparation import prepare
+from lanolem.ode.data.preparation import prepare
 from lanolem.ode.fit.regression import regress
-from lanolem.ode.search import subsets
-from lanolem.ode.search.states import States
+from lanolem.ode.terms import subsets
+from lanolem.ode.library.states import States
 
 
 def posed(values, times, inputs=None):
@@ -145,18 +145,18 @@ def test_the_subset_search_matches_brute_force(seed, limit):
     rng = np.random.default_rng(seed)
     design = 3 * (rng.normal(size=(40, 8)) + 0.5 * rng.normal(size=(40, 1)))
     target = design[:, :3] @ [1, -0.7, 0.4] + rng.normal(size=40)
-    charges = rng.uniform(0, 6, 8)
+    penalties = rng.uniform(0, 6, 8)
 
     def cost(chosen):
         part = design[:, chosen]
         evidence = stats.multivariate_normal(cov=np.eye(40) + part @ part.T).logpdf(target)
-        return -2 * evidence + charges[chosen].sum()
+        return -2 * evidence + penalties[chosen].sum()
 
     best = min((list(c) for n in range(limit + 1) for c in combinations(range(8), n)), key=cost)
     both = np.column_stack([design, target])
     active, everything = np.zeros(8, bool), np.ones(8, bool)
     change = subsets.descend(
-        both.T @ both + np.eye(9), active, everything, charges, everything, limit
+        both.T @ both + np.eye(9), active, everything, penalties, everything, limit
     )
     assert list(np.flatnonzero(active)) == best
     assert change == pytest.approx(cost(best) - cost([]))

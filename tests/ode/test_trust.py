@@ -103,7 +103,7 @@ def test_an_interrupt_leaves_the_earlier_fit_and_no_thread(lorenz, fit, monkeypa
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("lanolem.ode.search.proposals.Neighbourhood.far", interrupt)
+    monkeypatch.setattr("lanolem.ode.terms.proposals.Neighbourhood.far", interrupt)
     with pytest.raises(KeyboardInterrupt):
         estimator.fit(values, times)
     assert np.array_equal(estimator.coefficients(), before)

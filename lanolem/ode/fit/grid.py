@@ -37,11 +37,11 @@ def pieces_needed(problem: Problem, fit: Fit) -> Ints:
     loadings = observe(problem, fit, whole.points, np.zeros(0, np.int64))[0].loadings
     seen = (loadings**2).mean(axis=0).T @ (1 / fit.noise)  # the precision of a state in one row
     noise = np.where(seen > 0, seen, seen.max()) ** -0.5
-    wander = np.sqrt(np.outer(fit.process * problem.wanders, steps[long]))
-    excess = (error / (_NOISE_SHARE * noise[:, None] + _PROCESS_SHARE * wander)).max(axis=0)
+    diffusion = np.sqrt(np.outer(fit.process * problem.stochastic, steps[long]))
+    excess = (error / (_NOISE_SHARE * noise[:, None] + _PROCESS_SHARE * diffusion)).max(axis=0)
     pieces = np.ones(len(steps), np.int64)
     pieces[long] = np.ceil(np.nan_to_num(excess) ** 0.25).clip(1, _MOST_PIECES)  # order four
-    if not problem.wanders.any():  # In a free run, even an error in a tiny state is carried on.
+    if problem.deterministic:  # In a free run, even an error in a tiny state is carried on.
         rate = np.sqrt(np.abs(np.einsum("ijt,jit->ijt", *[whole.middle_jacobian] * 2)).sum((0, 1)))
         wanted = np.ceil(np.nan_to_num(steps * rate / _LONGEST_TURN)).clip(1, _MOST_PIECES // 2)
         pieces = np.maximum(pieces, wanted.astype(np.int64))

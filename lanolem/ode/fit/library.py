@@ -39,16 +39,17 @@ class Library:
     shape: Ints  # (P,) the same. The first shapes are the rows of the model's `powers`
     degree: Ints  # (P,) 0 for what is always on offer
     prior: Floats  # (P,) the scale of the rate before seeing the data
-    charge: Floats  # (P,) the cost of naming the term, in χ² units
+    penalty: Floats  # (P,) the cost of naming the term, as a deviance
     required: Bools  # (P,)
     known: Floats  # (P,) the rate that the user gave, else NaN
     sign: Ints  # (P,) the sign that the user gave, else 0
     gauge: Ints  # (free scales, P) the power of a hidden state's scale that each rate absorbs
     gauged: Ints  # (free scales,) those hidden states
     group: Ints | None = None  # (P,) the shape, with its parameters, that an entry is of; else -1
-    group_charge: Floats | None = None  # (groups,) the cost of naming each, which is paid once
+    group_penalty: Floats | None = None  # (groups,) the cost of naming each, which is paid once
     parity: Ints | None = None  # (P,) a bit for each state whose change of sign flips the term
     kind: Ints | None = None  # (P,) of a monomial, if the odds of each kind are learned; else -1
+    symmetry_odds: float = 0.0  # the share of systems that stay the same under a change of signs
 
     @property
     def groups(self) -> Ints:
@@ -62,11 +63,11 @@ class Library:
         used = np.isin(self.group[inner], self.group[terms][support[terms]])
         return np.append(support[terms], self.required[inner] | (used & (self.group[inner] >= 0)))
 
-    def charges(self, support: Bools) -> float:
+    def penalties(self, support: Bools) -> float:
         """The cost of naming these terms."""
-        total = self.charge[support].sum()
-        if self.group is not None and self.group_charge is not None:
-            total += self.group_charge[np.unique(self.group[support & (self.group >= 0)])].sum()
+        total = self.penalty[support].sum()
+        if self.group is not None and self.group_penalty is not None:
+            total += self.group_penalty[np.unique(self.group[support & (self.group >= 0)])].sum()
         if self.kind is not None:
             counts, expected = self._counts(support), self._expected
             total -= 2 * np.sum(
@@ -79,30 +80,30 @@ class Library:
     def _symmetry(self, support: Bools) -> float:
         """What the terms save if they stay as they are when some states change sign.
 
-        Half of all systems are taken to have such a mirror. It rules out half of the terms, and so
-        doubles the odds of the others.
+        Such a symmetry rules out half of the terms, and so doubles the odds of the others.
         """
         if self.parity is None:
             return 0.0
-        own = [bits for bits in self.parity[support].tolist() if bits]
+        flipped = [bits for bits in self.parity[support].tolist() if bits]
         mirrors = range(1, 2 ** (int(self.equation.max()) + 1))
-        kept = sum(all((bits & flip).bit_count() % 2 == 0 for bits in own) for flip in mirrors)
-        return 2 * log((1 + 2.0 ** len(own) * kept / len(mirrors)) / 2)
+        kept = sum(all((bits & flip).bit_count() % 2 == 0 for bits in flipped) for flip in mirrors)
+        symmetric = 2.0 ** len(flipped) * kept / len(mirrors)
+        return 2 * log(1 - self.symmetry_odds + self.symmetry_odds * symmetric)
 
     def savings(self, support: Bools) -> Floats:
-        """(P,) the charge for each term, with that for its shape if no other term has it."""
-        charge = self.charge
+        """(P,) the penalty for each term, with that for its shape if no other term has it."""
+        penalty = self.penalty
         if self.kind is not None:
             odds = (_FIRMNESS + self._counts(support)) / (_FIRMNESS + self._expected)
-            charge = charge - 2 * np.append(np.log(odds), 0.0)[self.kind]
-        if self.group is None or self.group_charge is None:
-            return charge
+            penalty = penalty - 2 * np.append(np.log(odds), 0.0)[self.kind]
+        if self.group is None or self.group_penalty is None:
+            return penalty
         users = np.bincount(
             self.group[: self.n_terms][support[: self.n_terms]] + 1,
-            minlength=len(self.group_charge) + 1,
+            minlength=len(self.group_penalty) + 1,
         )
         alone = (self.group >= 0) & (users[self.group + 1] <= 1)
-        return charge + np.where(alone, self.group_charge[self.group], 0.0)
+        return penalty + np.where(alone, self.group_penalty[self.group], 0.0)
 
     def _counts(self, weights: Bools | Floats) -> Floats:
         assert self.kind is not None
@@ -110,8 +111,8 @@ class Library:
 
     @cached_property
     def _expected(self) -> Floats:
-        """How many terms of each kind the charges expect."""
-        return self._counts(np.exp(-self.charge / 2))
+        """How many terms of each kind the penalties expect."""
+        return self._counts(np.exp(-self.penalty / 2))
 
     @cached_property
     def n_terms(self) -> int:
@@ -146,15 +147,15 @@ class Library:
         Returns them as terms, with each one's position in `free` and the factor that it takes.
         """
         count = int(np.searchsorted(free, self.n_terms))
-        own = self.terms(free[:count], rates)
+        terms = self.terms(free[:count], rates)
         if count == len(free):
-            return own, np.arange(count), np.ones(0)
+            return terms, np.arange(count), np.ones(0)
         shapes, present = self.shapes, np.flatnonzero(support[: self.n_terms])
         wanted = np.isin(self.n_terms + shapes.link_parameter, free[count:])
         term, link = np.nonzero((self.shape[present, None] == shapes.link_shape) & wanted)
-        both = own._replace(
-            equation=np.append(own.equation, self.equation[present[term]]),
-            nodes=np.vstack([own.nodes, shapes.link_nodes[link]]),
+        both = terms._replace(
+            equation=np.append(terms.equation, self.equation[present[term]]),
+            nodes=np.vstack([terms.nodes, shapes.link_nodes[link]]),
         )
         columns = np.searchsorted(free, self.n_terms + shapes.link_parameter[link])
         return both, np.append(np.arange(count), columns), rates[present[term]]

@@ -1,11 +1,14 @@
 """What the data and the priors on each run's first state say about a change of the trajectory."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
 from lanolem.formulas.tape import values_at
-from lanolem.ode.fit.elimination import Observed
+from lanolem.ode.fit.linearising import linearised
 from lanolem.ode.fit.problem import Fit, Problem
+from lanolem.ode.fit.smoother import Observed
 
 _NONE = np.zeros((0, 0, 0))
 
@@ -19,6 +22,21 @@ def expectation(problem: Problem, fit: Fit, points: Floats) -> Floats:
         # An overflow has to show as a failure, and not pass for a missing cell.
         expected[:, probe.places] = np.where(np.isfinite(read), read, 1e300).T
     return expected
+
+
+class Errors(NamedTuple):
+    """(n, d) each."""
+
+    signal: Floats
+    error: Floats  # NaN where nothing is fitted
+
+
+def errors_of(problem: Problem, fit: Fit) -> Errors:
+    """The columns that the fit's states stand for, and how far the cells lie from them."""
+    has_formulas = len(problem.library.shapes.measurements.places)
+    points = linearised(problem, fit).points if has_formulas else fit.states
+    signal = expectation(problem, fit, points)
+    return Errors(signal, problem.record.values - signal)
 
 
 def observe(
@@ -44,23 +62,23 @@ def observe(
 
     gap = problem.first_mean - fit.states.T[starts]
     opening, cov = problem.first_prior
-    if problem.n_shifts:
-        cov, shifts = cov.copy(), np.arange(k - problem.n_shifts, k)
-        cov[:, shifts, shifts] = fit.shift_variance
+    if problem.n_effects:
+        cov, effects = cov.copy(), np.arange(k - problem.n_effects, k)
+        cov[:, effects, effects] = fit.effect_variance
     if len(states := shapes.initial.places) and record.opens.any():
         # The state is g(s) for a draw s of the prior, and g is linear near the fit.
         runs = np.flatnonzero(record.opens)
-        nodes, own = starts[runs], (runs[:, None], states)
+        nodes, stated = starts[runs], (runs[:, None], states)
         read = values_at(shapes.tape, points[:, nodes], inner, shapes.initial.nodes)
         opening = opening.copy()
-        opening[own] = read[:, 1 : 1 + k].transpose(2, 0, 1)
+        opening[stated] = read[:, 1 : 1 + k].transpose(2, 0, 1)
         gap, cov = np.einsum("rij,rj->ri", opening, gap), opening @ cov @ opening.transpose(0, 2, 1)
-        gap[own] += (read[:, 0] - fit.states[states][:, nodes]).T
+        gap[stated] += (read[:, 0] - fit.states[states][:, nodes]).T
         by_inner = read[:, 1 + k + free[free >= library.n_terms] - library.n_terms]
         first = np.zeros((len(starts), k, by_inner.shape[1]))
-        first[own] = by_inner.transpose(2, 0, 1)
+        first[stated] = by_inner.transpose(2, 0, 1)
 
-    residual, process = record.values - expected, fit.process * problem.wanders
+    residual, process = record.values - expected, fit.process * problem.stochastic
     noise = fit.noise[None] if record.scales is None else fit.noise * record.scales
     seen = Observed(record.steps, residual, loadings, noise, process, gap, cov)
     return seen, direct, first, opening

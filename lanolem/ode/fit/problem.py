@@ -1,6 +1,6 @@
 """What is being fitted, and one answer to it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +8,13 @@ import numpy as np
 from lanolem.common.arrays import Bools, Floats, Ints
 from lanolem.ode.fit.library import Library
 from lanolem.ode.fit.record import Record
+from lanolem.ode.priors import Priors
 
 # No column is taken to be more precise than this share of its spread. It keeps noise-free data
 # well conditioned, and stops terms from being bought to explain rounding.
 PRECISION = 1e-4
-MANY_STATES, _MANY_TERMS = 7, 1_400
-PUSHED = 1e3  # times the floor of Q, above which an equation leans on process noise
+MANY_STATES = 7  # from which on a fit is so dear that each equation is screened alone
+NOTICEABLE = 1e3  # times the floor of Q, above which an equation counts as having process noise
 
 
 @dataclass(frozen=True)
@@ -29,23 +30,28 @@ class Problem:
     noise_floor: Floats  # (d,)
     noise_known: Bools  # (d,) where the guess is the user's word
     process_floor: Floats  # (k,) variances per unit of time
-    wanders: Bools  # (k,) which states have process noise at all
-    n_shifts: int = 0
-    """How many of the last states are a run's shift of a parameter: see `with_run_states`."""
+    stochastic: Bools  # (k,) which states have process noise at all
+    n_effects: int = 0
+    """How many of the last states are random effects on parameters: see `with_run_states`."""
     mixed: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The columns whose loadings and offset are learned."""
     shared_noise: Floats | None = None
     """(d,) if all columns have one noise level in the user's units, their variances' ratios."""
-    deterministic: bool = False
-    """Whether Q is held at its floor, which makes the states a free run."""
     weight: float = 1.0
     """What one cell counts for: less than 1 where the misfit is correlated."""
+    priors: Priors = field(default_factory=Priors)
 
-    @property
-    def is_large(self) -> bool:
-        """Whether fits are so dear, or terms so many, that the search has to be frugal."""
-        states = len(self.speed) - self.n_shifts
-        return states >= MANY_STATES or self.library.n_terms > _MANY_TERMS
+    @cached_property
+    def deterministic(self) -> bool:
+        """Whether no state has process noise, which makes the states a free run."""
+        return not self.stochastic.any()
+
+    def with_process_noise(self) -> "Problem":
+        """The problem in which every state but the random effects may have process noise."""
+        if not self.deterministic:
+            return self
+        k = len(self.speed)
+        return replace(self, stochastic=np.arange(k) < k - self.n_effects)
 
     @cached_property
     def column_variance(self) -> Floats:
@@ -71,13 +77,13 @@ class Fit:
     noise: Floats  # (d,) R
     process: Floats  # (k,) Q
     cost: float = np.inf
-    """Twice the negative log-probability of the terms and the data, less a constant."""
+    """The deviance of the terms and the data, less a constant."""
     misfit: float = np.inf
     """The data's part of the cost, before `Problem.weight` is applied."""
     innovations: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """(n, d) standardised one-step errors, and 0 where nothing was measured."""
-    shift_variance: Floats = field(default_factory=lambda: np.zeros(0))
-    """(n_shifts,) between the runs."""
+    effect_variance: Floats = field(default_factory=lambda: np.zeros(0))
+    """(n_effects,) between the runs."""
     n_inner: int = 0
     """How many of the last entries are inner parameters."""
 
@@ -92,11 +98,19 @@ class Fit:
         return int(np.count_nonzero(self.support[: len(self.support) - self.n_inner]))
 
 
-def pushed_states(problem: Problem, fit: Fit) -> Bools:
-    """(k,) which equations lean on process noise."""
-    return fit.process * problem.wanders > PUSHED * problem.process_floor
+def with_slack(problem: Problem, fit: Fit, share: float = 0.01) -> Fit:
+    """A start whose Q is at least this share of the squared size of the derivatives.
+
+    Its states can then follow the data while the equations are still wrong.
+    """
+    return replace(fit, process=np.maximum(fit.process, share * problem.speed**2))
 
 
-def is_pushed(problem: Problem, fit: Fit) -> bool:
-    """Whether a fit leans on process noise."""
-    return bool(pushed_states(problem, fit).any())
+def noisy_states(problem: Problem, fit: Fit) -> Bools:
+    """(k,) which equations need process noise."""
+    return fit.process * problem.stochastic > NOTICEABLE * problem.process_floor
+
+
+def has_process_noise(problem: Problem, fit: Fit) -> bool:
+    """Whether any equation needs process noise: the usual sign of a missing term."""
+    return bool(noisy_states(problem, fit).any())

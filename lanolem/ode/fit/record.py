@@ -61,7 +61,9 @@ class Record:
         for known in self._drive:
             runs = np.resize(self.runs, known.shape[1])
             late = [self.signals.delayed(column, runs, known[-1] - lag) for column, lag in delays]
-            both.append(np.vstack([known, *(own[0] for own in late), *(own[1] for own in late)]))
+            both.append(
+                np.vstack([known, *(pair[0] for pair in late), *(pair[1] for pair in late)])
+            )
         return both[0], both[1]
 
     @cached_property
@@ -97,14 +99,24 @@ class Record:
 
     def subdivide(self, pieces: Ints) -> "Record":
         """Split each step into equal pieces, at new nodes where nothing was measured."""
-        own, rows = np.cumsum(pieces) - pieces, np.full(pieces.sum(), -1)
+        old, rows = np.cumsum(pieces) - pieces, np.full(pieces.sum(), -1)
         values = np.full((len(rows), self.values.shape[1]), np.nan)
-        values[own], rows[own] = self.values, self.rows
+        values[old], rows[old] = self.values, self.rows
         scales = None if self.scales is None else np.repeat(self.scales, pieces, axis=0)
         steps = np.repeat(self.steps / pieces, pieces)
         times, runs = spread(self.times[None], pieces)[0], np.repeat(self.runs, pieces)
         states = spread(self.states, pieces)
         return Record(values, steps, states, times, runs, self.signals, rows, scales, self.is_map)
+
+    def interpolated(self, rows: Floats, other: "Record") -> Floats:
+        """Carry (v, n) values to another grid over the same runs, along straight lines."""
+        found = np.zeros((len(rows), len(other.steps)))
+        for run in np.unique(other.runs):
+            here, there = self.runs == run, other.runs == run
+            found[:, there] = [
+                np.interp(other.times[there], self.times[here], r[here]) for r in rows
+            ]
+        return found
 
     def sample(self, rows: int, stride: int) -> "Record":
         """About `rows` nodes: every `stride`-th of a few evenly spread stretches."""

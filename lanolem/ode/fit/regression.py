@@ -1,14 +1,12 @@
 """The least-squares problem in the rates that remains once the states are eliminated."""
 
-from operator import call
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from lanolem.common.arrays import Bools, Floats, Ints
-from lanolem.common.running import Runner
-from lanolem.ode.fit import blocks, elimination
+from lanolem.ode.fit import block_smoother, smoother
 from lanolem.ode.fit.collocation import (
     Linearised,
     Terms,
@@ -21,56 +19,49 @@ from lanolem.ode.fit.problem import Fit, Problem
 
 # Degrees of freedom of the process noise, for one state, beyond which a model is stochastic.
 _STOCHASTIC_FREEDOM = 20.0
-_WORTH_A_THREAD = 30_000  # numbers in the transition matrices
 
 
 class Regression(NamedTuple):
     """The cost as a quadratic in the change of some rates, and the way back to the states."""
 
     gram: Floats  # (p + 1, p + 1): the cost of δW is (δW, 1) @ gram @ (δW, 1), priors aside
-    seen: elimination.Observed
-    gains: elimination.Gains
-    freedom: elimination.Freedom
-    columns: elimination.Columns
+    seen: smoother.Observed
+    gains: smoother.Gains
+    freedom: smoother.Freedom
+    columns: smoother.Columns
     opening: Floats  # (runs, k, k) how each run's first state follows from its free parts
 
-    def correct(self, linear: Linearised, change: Floats) -> elimination.Correction:
+    def correct(self, linear: Linearised, change: Floats) -> smoother.Correction:
         """The best states for a change of the rates."""
-        size = elimination.size_of(len(self.seen.process))
-        return elimination.correct(size, linear, self.seen, self.gains, self.columns, change)
+        size = smoother.size_of(len(self.seen.process))
+        return smoother.correct(size, linear, self.seen, self.gains, self.columns, change)
 
 
 def _recursions(k: int) -> ModuleType:
-    return blocks if k >= blocks.FEWEST_STATES else elimination
+    return block_smoother if k >= block_smoother.FEWEST_STATES else smoother
 
 
-def filtered(linear: Linearised, seen: elimination.Observed) -> elimination.Gains:
+def filtered(linear: Linearised, seen: smoother.Observed) -> smoother.Gains:
     """The Kalman filter's gains."""
     k = len(seen.process)
-    gains: elimination.Gains = _recursions(k).filter_gains(elimination.size_of(k), linear, seen)
+    gains: smoother.Gains = _recursions(k).filter_gains(smoother.size_of(k), linear, seen)
     return gains
 
 
 def whitened(
     linear: Linearised,
-    seen: elimination.Observed,
-    gains: elimination.Gains,
-    columns: elimination.Columns,
+    seen: smoother.Observed,
+    gains: smoother.Gains,
+    columns: smoother.Columns,
 ) -> Floats:
     """(n × d, p + 1): E, so that the standardised innovations are E @ (δW, 1)."""
     k = len(seen.process)
-    rows: Floats = _recursions(k).whiten(elimination.size_of(k), linear, seen, gains, columns)
+    rows: Floats = _recursions(k).whiten(smoother.size_of(k), linear, seen, gains, columns)
     return rows.reshape(-1, columns.width + 1)
 
 
 def regress(
-    problem: Problem,
-    fit: Fit,
-    linear: Linearised,
-    free: Ints,
-    *,
-    stochastic: bool = True,
-    run: Runner | None = None,
+    problem: Problem, fit: Fit, linear: Linearised, free: Ints, *, stochastic: bool = True
 ) -> Regression:
     """Eliminate the states, leaving the rates of the entries `free`, present or not.
 
@@ -81,24 +72,15 @@ def regress(
     gains = filtered(linear, seen)
     terms, column, factors = problem.library.entries(free, fit.support, fit.rates)
     plain = len(column) - len(factors)
-
-    def forward() -> tuple[elimination.Columns, Floats]:
-        areas = integrals(linear, record.steps, terms, record.is_map)
-        if len(factors):
-            areas[:, plain:] *= factors[:, None]
-        columns = elimination.Columns(terms.equation, column, areas, len(free), direct, first)
-        rows = whitened(linear, seen, gains, columns)
-        return columns, rows.T @ rows
-
-    def backward() -> tuple[elimination.Freedom, Floats | None]:
-        freedom = _recursions(k).freedom(elimination.size_of(k), linear, seen, gains)
-        wanted = stochastic and not record.is_map
-        return freedom, _determinant_slope(linear, record.steps, terms, freedom) if wanted else None
-
-    shared = linear.transition.size > _WORTH_A_THREAD
-    (columns, gram), (freedom, slope) = (
-        run(call, [forward, backward]) if run and shared else (forward(), backward())
-    )
+    areas = integrals(linear, record.steps, terms, record.is_map)
+    if len(factors):
+        areas[:, plain:] *= factors[:, None]
+    columns = smoother.Columns(terms.equation, column, areas, len(free), direct, first)
+    rows = whitened(linear, seen, gains, columns)
+    gram = rows.T @ rows
+    freedom = _recursions(k).freedom(smoother.size_of(k), linear, seen, gains)
+    wanted = stochastic and not record.is_map
+    slope = _determinant_slope(linear, record.steps, terms, freedom) if wanted else None
     if slope is not None:
         slope[plain:] *= factors
         gram[-1, :-1] += np.bincount(column, slope, len(free)) / 2
@@ -108,8 +90,13 @@ def regress(
     return Regression(gram, seen, gains, freedom, columns, opening)
 
 
+def smoothed(problem: Problem, fit: Fit) -> Regression:
+    """One pass of the smoother around a fit, with its rates held."""
+    return regress(problem, fit, linearised(problem, fit), np.zeros(0, np.int64), stochastic=False)
+
+
 def _determinant_slope(
-    linear: Linearised, steps: Floats, terms: Terms, freedom: elimination.Freedom
+    linear: Linearised, steps: Floats, terms: Terms, freedom: smoother.Freedom
 ) -> Floats | None:
     """(p,) how the log-determinant changes with the rates.
 
@@ -124,13 +111,13 @@ def _determinant_slope(
     return share * pull_back(linear, steps, terms, freedom.before, freedom.after)
 
 
-def rate_covariance(problem: Problem, fit: Fit, run: Runner | None = None) -> Floats:
+def rate_covariance(problem: Problem, fit: Fit) -> Floats:
     """The posterior covariance of the present entries, with zeros for those held."""
     free = fit.support & adjustable(problem, fit)
     chosen = np.flatnonzero(free)
     widths, _ = problem.library.widths(chosen, fit.rates[chosen])
     scale = np.outer(widths, widths)
-    gram = regress(problem, fit, linearised(problem, fit, run), chosen, run=run).gram[:-1, :-1]
+    gram = regress(problem, fit, linearised(problem, fit), chosen).gram[:-1, :-1]
     covariance = np.zeros((np.count_nonzero(fit.support),) * 2)
     inside = np.ix_(free[fit.support], free[fit.support])
     covariance[inside] = scale * np.linalg.inv(gram * scale + np.eye(len(chosen)))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lanolem.common.arrays import Floats
-from lanolem.common.running import Runner
 from lanolem.ode.fit.linearising import linearised
 from lanolem.ode.fit.observation import expectation
 from lanolem.ode.fit.problem import Fit, Problem
@@ -21,12 +20,10 @@ class Residuals(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def residuals(
-    problem: Problem, fit: Fit, run: Runner | None = None, *, with_breaks: bool = True
-) -> Residuals:
+def residuals(problem: Problem, fit: Fit, *, with_breaks: bool = True) -> Residuals:
     """The deletion residuals of de Jong (1989), from one pass of the smoother."""
-    linear, record = linearised(problem, fit, run), problem.record
-    regression = regress(problem, fit, linear, np.zeros(0, np.int64), stochastic=False, run=run)
+    linear, record = linearised(problem, fit), problem.record
+    regression = regress(problem, fit, linear, np.zeros(0, np.int64), stochastic=False)
     correction, freedom = regression.correct(linear, np.zeros(0)), regression.freedom
     signal = expectation(problem, fit, linear.points)
     signal += np.einsum(
@@ -37,9 +34,11 @@ def residuals(
     seen, nodes = freedom.cells > 0, np.arange(len(record.steps))
     signal = np.where(seen, record.values - correction.cells / freedom.cells, signal)
     variance = np.maximum(1 / freedom.cells - regression.seen.noise, 0.0)
-    for column, own in enumerate(seen.T):  # a cell that was left out is known as its neighbours are
+    for column, kept in enumerate(
+        seen.T
+    ):  # A cell that was left out takes its neighbours' variance.
         variance[:, column] = (
-            np.interp(nodes, nodes[own], variance[own, column]) if own.any() else 0.0
+            np.interp(nodes, nodes[kept], variance[kept, column]) if kept.any() else 0.0
         )
 
     if not with_breaks:

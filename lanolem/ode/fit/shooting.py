@@ -89,10 +89,10 @@ def shoot(
     tape, (n, d), (_, k, lanes) = course.tape, course.values.shape, first.shape
     registers = np.empty((len(tape.code), lanes))
     for node in range(len(registers)):
-        own = node - k - len(drive) - len(late)
+        index = node - k - len(drive) - len(late)
         for lane in range(lanes):
-            is_parameter = 0 <= own < len(parameters)
-            registers[node, lane] = parameters[own, lane] if is_parameter else tape.numbers[node]
+            is_parameter = 0 <= index < len(parameters)
+            registers[node, lane] = parameters[index, lane] if is_parameter else tape.numbers[node]
     _compute(tape, course.setup, registers)
     states, middle, decay = np.empty((k, lanes)), np.empty((k, lanes)), np.empty((k, lanes))
     share, run, cell = np.empty(lanes), -1, 0

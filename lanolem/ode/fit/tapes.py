@@ -37,7 +37,7 @@ class Shapes:
 
     def delays(self, inner: Floats) -> list[tuple[int, float]]:
         """The argument of `Record.drive`."""
-        return [(own.index, with_values(own.args[0], inner).value) for own in self.delayed]
+        return [(symbol.index, with_values(symbol.args[0], inner).value) for symbol in self.delayed]
 
 
 @lru_cache(maxsize=16)
@@ -47,14 +47,15 @@ def record_shapes(formulas: tuple[Formula, ...], system: System, by_states: bool
     states = [state(index) for index in range(len(system.equations))]
     parameters = [parameter(index) for index in range(len(system.parameters))]
     symbols = system.symbols.union(*(formula.symbols for formula in formulas))
-    delayed = tuple(sorted((own for own in symbols if own.op == "delayed"), key=repr))
-    slopes = [Formula("delayed_slope", own.args, own.value) for own in delayed]
-    plain = [own for own in system.variables if own.op != "delayed"]
+    delayed = tuple(sorted((symbol for symbol in symbols if symbol.op == "delayed"), key=repr))
+    slopes = [Formula("delayed_slope", symbol.args, symbol.value) for symbol in delayed]
+    plain = [symbol for symbol in system.variables if symbol.op != "delayed"]
     recorder = Recorder([*plain, *delayed, *slopes], len(parameters))
 
     def sparse(rows: Sequence[Formula]) -> Ints:
         table = [
-            [row, *(derivative(row, own) if by_states else ZERO for own in states)] for row in rows
+            [row, *(derivative(row, symbol) if by_states else ZERO for symbol in states)]
+            for row in rows
         ]
         nodes = [
             [recorder.node(f) if f != ZERO or not i else -1 for i, f in enumerate(r)] for r in table
@@ -63,14 +64,14 @@ def record_shapes(formulas: tuple[Formula, ...], system: System, by_states: bool
 
     def probe(pairs: Sequence[tuple[int, Formula]]) -> Probe:
         by = [*states, *parameters] if pairs else states
-        nodes = [recorder.nodes([f, *(derivative(f, own) for own in by)]) for _, f in pairs]
+        nodes = [recorder.nodes([f, *(derivative(f, symbol) for symbol in by)]) for _, f in pairs]
         places = np.array([place for place, _ in pairs], dtype=np.int64)
         return Probe(places, np.array(nodes, dtype=np.int64).reshape(-1, 1 + len(by)))
 
     links = [
         (shape, index)
         for shape, formula in enumerate(formulas)
-        for index in sorted(own.index for own in formula.symbols if own.op == "parameter")
+        for index in sorted(symbol.index for symbol in formula.symbols if symbol.op == "parameter")
     ]
     nodes = sparse(formulas)
     link_nodes = sparse([derivative(formulas[shape], parameters[index]) for shape, index in links])

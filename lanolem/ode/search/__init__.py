@@ -1,1 +1,1 @@
-"""Choose the terms."""
+"""The loop that runs the moves, their schedule, and the final choice."""

@@ -1,1 +1,0 @@
-"""Say when the data cannot support the model."""

@@ -1,0 +1,1 @@
+"""The warnings and notes about the chosen model."""

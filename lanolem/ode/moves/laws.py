@@ -1,0 +1,122 @@
+"""Named laws, and second-order equations for a lone column."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from lanolem.formulas.knowledge import Knowledge
+from lanolem.formulas.laws import Law, Placement
+from lanolem.ode.moves.states import is_root
+from lanolem.ode.pool import Failure, Pool, Proposals, attempt
+from lanolem.ode.priors import DEVIANCE_PER_BIT
+from lanolem.ode.score import law_bits
+from lanolem.ode.scored import Scored
+from lanolem.ode.starts.initial import first_candidates
+from lanolem.ode.starts.stated import glance
+from lanolem.ode.task import Task
+
+# A law is fitted in full only if its errors, in a nudged run, are within this many times the noise
+# plus this share of each column's variance, and within this factor of the best law's. The second
+# share is for a few rows or several runs, which real laws follow only roughly.
+_NOISE_ROOM, _MISFIT_ROOM, _TRAILING = 3.0, (0.03, 0.27), 4.0
+_SHORT = 100  # values in a column, below which every law that suits is tried
+_FEWEST_VALUES = 25  # in a column, with which terms can be added to a law
+_SECOND_ORDER = Placement(Law("", "x'' = ...", (("x",),)), ("x",))
+
+
+def laws_suit(parent: Scored, pool: Pool) -> bool:
+    return is_root(parent, pool) and bool(pool.task.laws)
+
+
+def laws(parent: Scored, pool: Pool) -> Proposals:
+    """Glance at each law that suits the data, and fit those that come near it."""
+    task = pool.task
+    suited = [
+        placement
+        for placement in task.laws
+        if (not task.offer.only_polynomial_laws or _challenges(placement, parent))
+        and _knowledge(task, placement).n_terms <= (task.max_terms or np.inf)
+    ]
+    finalists = _finalists(parent, suited)[: task.effort.laws]
+    return chain.from_iterable(task.run(lambda law: _fitted(parent, law), finalists))
+
+
+def _finalists(parent: Scored, suited: list[Placement]) -> list[Placement]:
+    task, noise = parent.task, parent.structure.observation.levels
+    record = parent.sample.observed(parent.structure.observation)
+    glances = task.run(lambda law: glance(task, _knowledge(task, law), record), suited)
+    is_rough = len(record.starts) > 2 or bool(record.cells.max() < _SHORT)
+    room = _NOISE_ROOM * noise + _MISFIT_ROOM[is_rough] * np.nanvar(record.values, axis=0)
+    near = [
+        (cost + DEVIANCE_PER_BIT * law_bits(task, law.law.odds), np.log(errors + noise).mean(), law)
+        for law, (cost, errors) in zip(suited, glances, strict=True)
+        if (errors < room).all()
+    ]
+    near.sort(key=lambda entry: entry[0])
+    found: dict[tuple[str, int], Placement] = {}
+    for cost, log_error, law in near:
+        if log_error < near[0][1] + np.log(_TRAILING):
+            # Two placements with the same cost are the same model, by a symmetry of the law.
+            found.setdefault((law.law.name, round(cost)), law)
+    return list(found.values())
+
+
+def _challenges(placement: Placement, parent: Scored) -> bool:
+    """A polynomial search that is sure of itself is challenged only by a law much like it."""
+    powers, library = parent.structure.states.knowledge.powers, parent.problem.library
+    monomials = placement.monomials if placement.n_states == len(placement.columns) else None
+    if not monomials or max(sum(power) for _, power in monomials) > powers.sum(axis=1).max():
+        return False
+    if parent.problem.record.cells.max() < _SHORT or parent.leaves_misfit:
+        return True
+    width = len(next(iter(monomials))[1])
+    found = {
+        (library.equation[j], tuple(powers[library.shape[j], :width]))
+        for j in parent.structure.terms
+    }
+    return len(found ^ monomials) <= 2
+
+
+def may_lack_terms(parent: Scored, pool: Pool) -> bool:
+    """Whether it is the best law, and leaves a misfit on enough rows to search."""
+    best = next((each for each in pool.champions if each.structure.law), None)
+    is_long = parent.problem.record.cells.max() >= _FEWEST_VALUES
+    is_first = parent is best and not parent.structure.is_open and not pool.has_tried("amended law")
+    return bool(is_first and pool.is_exploring and is_long and parent.leaves_misfit)
+
+
+def amended_law(parent: Scored, pool: Pool) -> Iterator[Scored | Failure]:
+    """The law with more terms."""
+    assert parent.structure.law is not None
+    for found in _fitted(parent, parent.structure.law, open_ended=True):
+        if isinstance(found, Failure) or found.n_terms > parent.n_terms:
+            yield found
+
+
+def may_be_a_position(parent: Scored, pool: Pool) -> bool:
+    """Whether a lone column leaves a misfit. Its velocity is then the likeliest hidden state."""
+    task, knowledge = pool.task, parent.structure.states.knowledge
+    is_lone = len(task.prepared.noise) == 1 and not task.prepared.record.is_map
+    on_offer = knowledge.is_blank and 2 in task.counts and bool(task.offer.templates)
+    return is_root(parent, pool) and is_lone and on_offer and pool.best.leaves_misfit
+
+
+def second_order(parent: Scored, pool: Pool) -> Proposals:
+    return _fitted(parent, _SECOND_ORDER)
+
+
+def _fitted(parent: Scored, law: Placement, *, open_ended: bool = False) -> list[Scored | Failure]:
+    task, observation = parent.task, parent.structure.observation
+    knowledge = _knowledge(task, law, open_ended=open_ended)
+    return attempt(
+        law.law.name, lambda: first_candidates(task, parent.sample, knowledge, observation, law)
+    )
+
+
+def _knowledge(task: Task, placement: Placement, *, open_ended: bool = False) -> Knowledge:
+    known, series = task.knowledge(task.counts[0], None), task.prepared.series
+    degree = int(known.powers.sum(axis=1).max())
+    law = placement.knowledge(series.names, series.input_names, degree, open_ended=open_ended)
+    return replace(law, noise_std=known.noise_std, allowed=law.allowed & task.offer.polynomial)

@@ -1,0 +1,131 @@
+"""What to do when no model is right, as on most real records.
+
+The likelihood assumes white errors. Where they are not, it overstates the evidence for every
+term, and attends to the fastest wiggles, which say least about the motion. So it is tempered.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lanolem.common.arrays import Bools, Floats
+from lanolem.ode.data.sample import Sample
+from lanolem.ode.fit.autocorrelation import (
+    cell_weight,
+    correlation_times,
+    is_solver_error,
+    one_step_variance,
+)
+from lanolem.ode.fit.gauss_newton import refit
+from lanolem.ode.fit.library import SHAPED
+from lanolem.ode.fit.problem import Fit
+from lanolem.ode.pool import Failure, Pool, Proposals, attempt
+from lanolem.ode.scored import Scored
+from lanolem.ode.starts.stated import ITERATIONS
+from lanolem.ode.terms.descent import TermSearch
+from lanolem.ode.terms.large import LargeSearch
+
+# As shares of a column's spread: the most misfit that may pass for noise, and the least where it
+# may be a solver's error over a whole record.
+_LARGEST_ALLOWANCE, _SOLVER_ALLOWANCE = 0.05, 0.02
+_LINEAR_SLACK = 0.01  # Q over the squared size of the derivatives, for the linear start
+# A free run may replace the one-step fit when it errs by less than this share of that one's run.
+_CLEARLY_BETTER = 0.7
+
+
+def best_leaves_a_pattern(parent: Scored, pool: Pool) -> bool:
+    """Whether it is the best, and even so its errors are not white."""
+    return (
+        parent is pool.best
+        and parent.leaves_misfit
+        and not parent.sample.is_tempered
+        and cell_weight(parent.problem, [parent.fit]) < 1
+    )
+
+
+def temper(parent: Scored, pool: Pool) -> Iterator[Scored | Failure]:
+    """Every family again, with cells that count for less.
+
+    The error that builds up over one correlation time is also allowed as measurement noise, which
+    makes the fit look that far ahead.
+    """
+    problem, fit = parent.problem, parent.fit
+    weight = cell_weight(problem, [fit, *parent.search.path])
+    if weight == 1:
+        return
+    built_up = one_step_variance(problem, fit) * (correlation_times(problem, fit) ** 2 - 1)
+    least = _SOLVER_ALLOWANCE * is_solver_error(problem, fit)
+    bounds = np.outer([least**2, _LARGEST_ALLOWANCE**2], problem.column_variance)
+    allowance = np.where(problem.noise_known | problem.deterministic, 0.0, built_up.clip(*bounds))
+    sample = replace(parent.sample, weight=weight, allowance=allowance)
+    for champion in pool.champions:
+        yield from attempt("tempering", lambda each=champion: [_tempered(each, sample)])  # type: ignore[misc]
+
+
+def _tempered(candidate: Scored, sample: Sample) -> Scored:
+    """Search from the sets of terms that a lower weight should favour, and from a linear one."""
+    structure, old = candidate.structure, candidate.search.fork()
+    if not structure.is_open:
+        return candidate.refitted(structure, sample)
+    old.fill_path()
+    search = old.anew(
+        sample.conditioned(
+            old.problem, structure.observation, deterministic=structure.deterministic
+        )
+    )
+    degree = old.problem.library.degree
+    offered = (degree <= search.top_degree) | (degree == SHAPED) | old.problem.library.required
+    ranked = sorted(
+        old.ranked, key=lambda f: f.cost - (1 - sample.weight) * np.nan_to_num(f.misfit)
+    )
+    search.consider([_only(fit, offered) for fit in ranked[: 2 * search.effort.seeds]])
+    search.descend(search.best)
+    if not isinstance(search, LargeSearch):
+        search.descend(_linear_start(search, search.best))
+    return replace(candidate, sample=sample).taking(search)
+
+
+def may_simulate_poorly(parent: Scored, pool: Pool) -> bool:
+    """Whether it is the best, and an approximation to a driven system, with found terms."""
+    record = parent.problem.record
+    is_driven = not record.is_map and bool(np.ptp(record.inputs, axis=1).any())
+    is_found = parent.structure.states.knowledge.system is None
+    return parent is pool.best and parent.sample.is_tempered and is_driven and is_found
+
+
+def free_run(parent: Scored, pool: Pool) -> Proposals:
+    """The terms whose free run follows the data best, if it does so clearly better.
+
+    People fit a driven system to simulate its response, and the best one-step predictor among
+    approximations can be a poor simulator.
+    """
+    structure, best = replace(parent.structure, deterministic=True), parent.fit
+    problem = parent.sample.conditioned(parent.problem, structure.observation, deterministic=True)
+    variance = problem.column_variance
+    start = replace(best, noise=np.where(problem.noise_known, best.noise, variance / 10))
+    run = refit(problem, start, learn_rates=False)
+    error = np.minimum(run.noise, variance) if np.isfinite(run.cost) else variance
+    if _size(best.noise / error) > _CLEARLY_BETTER:
+        return []
+    search = parent.search.anew(problem)
+    seeds = [start] if isinstance(search, LargeSearch) else [start, _linear_start(search, start)]
+    for seed in search.consider(seeds, iterations=ITERATIONS):
+        search.descend(search.descend(seed, 2))
+    found = replace(parent, structure=structure).taking(search)
+    return [found] if _size(found.fit.noise / error) < _CLEARLY_BETTER else []
+
+
+def _size(variance_ratios: Floats) -> float:
+    """The geometric mean of ratios of standard deviations."""
+    return float(np.exp(np.log(variance_ratios).mean() / 2))
+
+
+def _only(fit: Fit, offered: Bools) -> Fit:
+    return replace(fit, support=fit.support & offered, rates=fit.rates * offered)
+
+
+def _linear_start(search: TermSearch, fit: Fit) -> Fit:
+    linear = search.problem.library.required | (search.problem.library.degree <= 1)
+    loose = search.anew(search.problem.with_process_noise())
+    return loose.started(_only(fit, linear), linear, _LINEAR_SLACK)

@@ -1,0 +1,1 @@
+"""First fits for a set of states that nothing has been fitted to yet."""

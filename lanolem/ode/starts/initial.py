@@ -1,0 +1,44 @@
+"""The first candidates of a family."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lanolem.formulas.knowledge import Knowledge
+from lanolem.formulas.laws import Placement
+from lanolem.ode.data.observation_model import ObservationModel
+from lanolem.ode.data.sample import Sample
+from lanolem.ode.library.states import States
+from lanolem.ode.scored import Scored
+from lanolem.ode.starts import latent, polynomial, stated
+from lanolem.ode.structure import Structure
+from lanolem.ode.task import Task
+from lanolem.ode.terms.large import term_search
+
+
+def first_candidates(
+    task: Task,
+    sample: Sample,
+    knowledge: Knowledge,
+    observation: ObservationModel,
+    law: Placement | None = None,
+) -> Iterator[Scored]:
+    """One candidate; or for given formulas two, with process noise and without."""
+    if knowledge.system is not None:
+        states, searches, optima = stated.explore(task, sample, knowledge, observation)
+        usable = [search for search in searches if np.isfinite(search.best.cost)]
+        for search in usable or searches:
+            deterministic = search.problem.deterministic
+            structure = Structure(states, observation, deterministic=deterministic, law=law)
+            yield replace(Scored.of(task, structure, sample, search), optima=tuple(optima))
+        return
+    states = States.choose(task.prepared, knowledge, task.priors)
+    if len(states.hidden):
+        states, search = latent.explore(task, sample, states, observation)
+    else:
+        problem, blank = states.pose(sample.observed(observation))
+        problem = sample.conditioned(problem, observation, deterministic=False)
+        search = term_search(problem, task.effort, task.run)
+        polynomial.multistart(search, replace(blank, noise=observation.levels))
+    yield Scored.of(task, Structure(states, observation), sample, search)

@@ -1,0 +1,1 @@
+"""The search among sets of terms, for one problem."""
