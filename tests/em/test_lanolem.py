@@ -124,7 +124,7 @@ def test_a_large_library_is_left_out_with_a_note():
     values = np.cumsum(np.random.default_rng(0).normal(size=(200, 6)), axis=0)
     estimator = LaNoLem(degree=(1, 4), penalty="l1", max_iter=2).fit(values)
     assert set(estimator.candidates_["degree"]) == {1}
-    assert "Degree 4 was left out" in estimator.notes_[0]
+    assert [f.data["degree"] for f in estimator.findings_ if f.code == "degree-left-out"] == [4]
 
 
 @pytest.mark.parametrize(("start", "failure"), [(0.5, None), (1.5, "the free run overflowed")])

@@ -90,3 +90,12 @@ def fit():
             return LaNoLemODE(**settings).fit(X, t, u)
 
     return quietly
+
+
+@pytest.fixture(scope="session")
+def found():
+    def by_code(estimator):
+        """The data of each finding, in their order."""
+        return {finding.code: finding.data for finding in estimator.findings_}
+
+    return by_code

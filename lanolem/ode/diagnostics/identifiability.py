@@ -41,12 +41,15 @@ def loose_parameters(choice: Choice, result: Result) -> Iterator[Finding]:
     groups = [loose[labels == label] for label in np.unique(labels)]
     for group in groups:
         if len(group) > 1:
+            fixed = _combination(model, cov, group, names)
+            example = "".join(f", such as {name} = {format_number(x)}" for name, x in fixed.items())
             yield warning(
                 "tied-parameters",
                 f"The data cannot fix {joined([names[i] for i in group], 12)} one by one, but only "
-                f"a combination of them{_example(model, cov, group, names)}. Give one of them a "
+                f"a combination of them{example}. Give one of them a "
                 "number, measure another state, or add runs under other conditions.",
                 parameters=[names[i] for i in group],
+                fixed=fixed,
             )
     if alone := [names[group[0]] for group in groups if len(group) == 1]:
         yield warning(
@@ -58,7 +61,7 @@ def loose_parameters(choice: Choice, result: Result) -> Iterator[Finding]:
     yield from _other_optimum(choice, model, names, std)
 
 
-def _example(model: Model, cov: Floats, group: Ints, names: list[str]) -> str:
+def _combination(model: Model, cov: Floats, group: Ints, names: list[str]) -> dict[str, float]:
     """The product or ratio of two parameters, if that is what the data fixes."""
     if len(group) == 2:
         first, second = group
@@ -69,8 +72,8 @@ def _example(model: Model, cov: Floats, group: Ints, names: list[str]) -> str:
             variance = relative[first, first] + relative[second, second]
             if variance + 2 * sign * relative[first, second] < _LOOSE**2:
                 value = model.values[first] * model.values[second] ** sign
-                return f", such as {names[first]}{mark}{names[second]} = {format_number(value)}"
-    return ""
+                return {f"{names[first]}{mark}{names[second]}": float(value)}
+    return {}
 
 
 def _other_optimum(

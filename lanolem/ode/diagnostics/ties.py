@@ -35,7 +35,10 @@ def tie(choice: Choice, result: Result) -> Iterator[Finding]:
             continue
         describe = _other_states if rival.rates is None else _other_terms
         if text := describe(choice.final, result, rival, extra):
-            yield warning("tie", text, bits=extra, law=rival.law)
+            states = choice.final.structure.states
+            is_brief = states.prepared.turns < 1 and states.count > 2
+            text = "The record is too short to be sure of the terms. " * is_brief + text
+            yield warning("tie", text, bits=extra, law=rival.law, is_brief=is_brief)
             return
 
 
@@ -71,8 +74,7 @@ def _other_terms(final: Scored, result: Result, rival: Candidate, extra: float) 
     else:
         changes = (("without", lacking), ("with", added))
         other = "a model " + ", and ".join(f"{w} {joined(terms)}" for w, terms in changes if terms)
-    is_brief = states.prepared.turns < 1 and states.count > 2
-    return "The record is too short to be sure of the terms. " * is_brief + (
+    return (
         f"Some terms cannot be told apart on this record: {other} takes only {extra:.1f} more "
         f"bits. {advice}"
     )

@@ -36,9 +36,8 @@ def test_a_ring_gets_its_terms_and_no_warning(ring):
 
 def test_estimated_evidence_is_near_that_of_refits(ring, fit, monkeypatch):
     network, values, estimator = ring
-    monkeypatch.setattr("lanolem.ode.fit.problem.MANY_STATES", 99)
-    monkeypatch.setattr("lanolem.ode.search.starts._STARTS", ((False, 2, 10.0),))
-    exact = fit(values, network.step)
+    monkeypatch.setattr("lanolem.ode.terms.large.MANY_STATES", 99)
+    exact = fit(values, network.step, effort=0.25)
     assert terms_of(exact) == network.terms
     ratios = estimator.summary().evidence_bits / exact.summary().evidence_bits
     assert ratios.between(0.4, 2.5).all()

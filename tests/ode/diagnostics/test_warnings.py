@@ -7,10 +7,6 @@ from scipy.integrate import solve_ivp
 from lanolem import FitWarning, InputError, LaNoLemODE
 
 
-def warned(estimator, words):
-    return any(words in message for message in estimator.warnings_)
-
-
 @pytest.fixture(scope="module")
 def lorenz(systems, noisy, fit):
     clean, times = systems["lorenz"].sample()
@@ -50,26 +46,27 @@ def test_max_terms_below_what_is_known(lorenz):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_white_noise_gives_no_non_linear_term(seed, fit):
+def test_white_noise_gives_no_non_linear_term(seed, fit, found):
     estimator = fit(np.random.default_rng(seed).normal(seed % 2 * 5, 1, size=(300, 3)))
     assert not estimator.coefficients()[:, estimator.powers_.sum(axis=1) > 1].any()
-    assert warned(estimator, "Mostly noise")
+    assert "mostly-noise" in found(estimator)
 
 
-def test_a_short_record_is_named(systems, noisy):
+def test_a_short_record_is_named(systems, noisy, found):
     clean, times = systems["lorenz"].sample(120, per_period=400)
     with pytest.warns(FitWarning) as caught:
-        LaNoLemODE().fit(noisy(clean, 0.05), times)
-    assert any("too short" in str(warning.message) for warning in caught)
+        estimator = LaNoLemODE().fit(noisy(clean, 0.05), times)
+    assert [str(warning.message) for warning in caught] == estimator.warnings_
+    assert found(estimator)["tie"]["is_brief"]
 
 
-def test_terms_that_the_trajectory_cannot_tell_apart(noisy, fit):
+def test_terms_that_the_trajectory_cannot_tell_apart(noisy, fit, found):
     times = np.arange(400) * 0.1
     circle = np.column_stack([np.cos(times), np.sin(times), 2 * np.cos(times)])
-    assert warned(fit(noisy(circle, 0.02), times), "cannot be told apart")
+    assert "tie" in found(fit(noisy(circle, 0.02), times))
 
 
-def test_a_precise_record_of_no_polynomial_stays_short(fit):
+def test_a_precise_record_of_no_polynomial_stays_short(fit, found):
     times = np.arange(1000) * 0.05
     swing = solve_ivp(
         lambda _, s: [s[1], -np.sin(s[0]) - 0.02 * np.tanh(5 * s[1])],
@@ -82,15 +79,15 @@ def test_a_precise_record_of_no_polynomial_stays_short(fit):
     estimator = fit(swing.y.T, times)
     assert np.count_nonzero(estimator.coefficients()) <= 8
     assert estimator.coefficients()[1, 1] == pytest.approx(-1, rel=0.08)
-    assert "no polynomial" in estimator.warnings_[0]
-    assert "sin(x)" in estimator.warnings_[0]
+    assert estimator.findings_[0].code == "no-polynomial"
+    assert "sin(x)" in found(estimator)["no-polynomial"]["terms"]
 
 
-def test_a_free_run_that_blows_up(noisy, fit):
+def test_a_free_run_that_blows_up(noisy, fit, found):
     times = np.linspace(0, 0.9, 300)
     estimator = fit(noisy(1 / (1 - times)[:, None], 0.01), times)  # x' = x², infinite at 1
     assert estimator.coefficients()[0, 2] == pytest.approx(1, rel=0.01)
-    assert warned(estimator, "blows up")
+    assert "blow-up" in found(estimator)
 
 
 def test_an_interrupt_leaves_the_earlier_fit_and_no_thread(lorenz, fit, monkeypatch):
@@ -110,7 +107,7 @@ def test_an_interrupt_leaves_the_earlier_fit_and_no_thread(lorenz, fit, monkeypa
     assert threading.active_count() <= threads
 
 
-def test_faint_pushes_are_named_as_a_slight_drift(systems, noisy, fit):
+def test_faint_pushes_are_named_as_a_slight_drift(systems, noisy, fit, found):
     system, (clean, times) = systems["lorenz"], systems["lorenz"].sample()
     knots = np.random.default_rng(0).normal(0, 1.0, 40)
 
@@ -121,4 +118,4 @@ def test_faint_pushes_are_named_as_a_slight_drift(systems, noisy, fit):
     values = solve_ivp(pushed, (0, times[-1]), clean[0], t_eval=times, rtol=1e-9, atol=1e-9).y.T
     estimator = fit(noisy(values, 0.03), times)
     system.assert_found(estimator)
-    assert warned(estimator, "slight drift in z")
+    assert found(estimator)["drift"] == {"states": ["z"]}

@@ -11,7 +11,7 @@ def lorenz_xz(systems, noisy):
     return pd.DataFrame(noisy(clean[:, [0, 2]], 0.05), index=times, columns=["x", "z"])
 
 
-def test_lorenz_from_two_columns(lorenz_xz, fit):
+def test_lorenz_from_two_columns(lorenz_xz, fit, found):
     estimator = fit(lorenz_xz, n_states=3)
     rates = estimator.coefficients()
     assert estimator.state_names_ == ["x", "z", "h1"]
@@ -21,7 +21,7 @@ def test_lorenz_from_two_columns(lorenz_xz, fit):
     hidden = estimator.smooth(lorenz_xz).states[:, 2]
     assert np.sqrt(np.mean(hidden**2)) == pytest.approx(1, rel=0.02)
     assert rates[0, 3] > 0
-    assert "change of variable" in estimator.notes_[0]
+    assert found(estimator)["hidden-states"] == {"states": ["h1"]}
 
 
 @pytest.mark.parametrize("name", ["van der Pol", "duffing", "predator"])
@@ -113,11 +113,11 @@ def test_known_values_are_kept_exactly_and_have_no_error(swing, fit):
     assert errors["v", "x^3"] == 0 < errors["v", "x"]
 
 
-def test_a_sign_holds_even_against_the_data(swing, fit):
+def test_a_sign_holds_even_against_the_data(swing, fit, found):
     assert rate(fit(swing, known="v'[v] < 0"), "v", "v") == pytest.approx(-0.08, rel=0.1)
     wrong = fit(swing, known=["x' = 0.01 v", "v' = ? x + ? v + ? x^3", "v'[v] > 0"])
     assert rate(wrong, "v", "v") == 0
-    assert any("other sign" in message for message in wrong.warnings_)
+    assert found(wrong)["other-sign"] == {"terms": ["v'[v]"]}
 
 
 def test_a_known_noise_level_is_not_refitted(swing, fit):

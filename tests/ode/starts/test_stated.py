@@ -27,10 +27,6 @@ def errors(size, shape, seed=0):
     return np.random.default_rng(seed).normal(0, size, shape)
 
 
-def warned(estimator, words):
-    return any(words in message for message in estimator.warnings_)
-
-
 @pytest.mark.parametrize("name", MODELS)
 def test_textbook_models_need_no_starting_values(name, fit):
     model = MODELS[name]
@@ -215,29 +211,29 @@ def test_a_step_at_the_first_row_is_an_ordinary_input(u, fit):
     np.testing.assert_allclose(fit(x, t, u, known=known).parameters().value, [0.7, 140], 0.01)
 
 
-def test_a_constant_input_is_noted_where_nothing_says_how_it_acts(fit):
+def test_a_constant_input_is_noted_where_nothing_says_how_it_acts(fit, found):
     t = np.linspace(0, 500, 200)
     estimator = fit(21 + 35 * (1 - np.exp(-t / 140)) + errors(0.1, 200), t, 50)
     assert estimator.summary().term.tolist() == ["1", "x"]
-    assert "always 50" in " ".join(estimator.notes_)
+    assert found(estimator)["constant-input"] == {"input": "u"}
 
 
-def test_parameters_that_the_data_cannot_fix_are_named(fit):
+def test_parameters_that_the_data_cannot_fix_are_named(fit, found):
     t = np.linspace(0, 5, 50)
     x = 3 * np.exp(-0.8 * t) + errors(0.02, 50)
     tied = fit(x, t, known=["parameters a, b > 0", "x' = -a*b*x"])
-    assert warned(tied, "cannot fix a and b one by one")
-    assert warned(tied, "a*b = 0.")
+    assert found(tied)["tied-parameters"]["parameters"] == ["a", "b"]
+    assert found(tied)["tied-parameters"]["fixed"] == {"a*b": pytest.approx(0.8, rel=0.02)}
     assert tied.forecast(3).std.max() < 0.02
     idle = fit(x, t, known=["parameters a, K > 0", "x' = -a*x/(1 + x/K)"])
-    assert warned(idle, "barely fixes K:")
+    assert found(idle)["loose-parameters"] == {"parameters": ["K"]}
     assert fit(x, t, known=["parameters a > 0", "x' = -a*x"]).warnings_ == []
 
 
-def test_a_model_that_misses_something_says_so(fit):
+def test_a_model_that_misses_something_says_so(fit, found):
     t = np.linspace(0, 12, 100)
     x = 1 / (1 + t) + errors(0.003, 100)
-    assert warned(fit(x, t, known=["parameters a > 0", "x' = -a*x"]), "+ ...")
+    assert "missing-term" in found(fit(x, t, known=["parameters a > 0", "x' = -a*x"]))
 
 
 def test_a_tank_runs_dry_without_a_blow_up(fit):

@@ -11,13 +11,14 @@ from lanolem.common.running import running
 from lanolem.data.series import as_series
 from lanolem.formulas.declarations import read_declarations
 from lanolem.formulas.knowledge import parse_knowledge
+from lanolem.ode.data.preparation import prepare
 from lanolem.ode.fit import linearising
 from lanolem.ode.fit.collocation import pull_back
 from lanolem.ode.fit.linearising import linearised
-from lanolem.ode.data.preparation import prepare
 from lanolem.ode.fit.regression import regress
-from lanolem.ode.terms import subsets
 from lanolem.ode.library.states import States
+from lanolem.ode.priors import Priors
+from lanolem.ode.terms import subsets
 
 
 def posed(values, times, inputs=None):
@@ -26,7 +27,9 @@ def posed(values, times, inputs=None):
         read_declarations([], series.names, series.input_names), len(series.names), 3
     )
     with running(1) as run:
-        states = States.choose(prepare(series, knowledge.noise_std, run=run), knowledge)
+        settings = {"whole_runs": False, "is_map": False, "priors": Priors(), "run": run}
+        prepared = prepare(series, knowledge.noise_std, "gaussian", "linear", **settings)
+    states = States.choose(prepared, knowledge, Priors())
     return states, *states.pose(states.prepared.record)
 
 

@@ -103,30 +103,30 @@ def test_an_on_and_off_input_is_held_and_acts_by_one_term(noisy, fit):
     assert estimator.derivatives([1.0], [0.5]) == pytest.approx(0.25 * (1.5 - 1), rel=0.03)
 
 
-def test_runs_that_were_pasted_together_are_cut(systems, noisy, fit):
+def test_runs_that_were_pasted_together_are_cut(systems, noisy, fit, found):
     times, predator = np.arange(60) * 0.15, systems["predator"]
     runs = [predator.run(times, start) for start in ([6, 1], [1, 5], [8, 4])]
     estimator = fit(noisy(np.vstack(runs), 0.02), 0.15)
     predator.assert_found(estimator)
-    assert "jumps 2 times" in estimator.warnings_[0]
-    assert "row 60" in estimator.warnings_[0]
+    assert found(estimator)["jumps"] == {"rows": [60, 120]}
 
 
-def test_runs_that_differ_widen_the_interval(noisy, fit):
+def test_runs_that_differ_widen_the_interval(noisy, fit, found):
     times, rates = np.linspace(0, 6, 25), 0.5 * np.exp(np.linspace(-0.4, 0.4, 8))
     runs = [noisy(10 * np.exp(-rate * times), 0.02, seed) for seed, rate in enumerate(rates)]
     estimator = fit(runs, times[1], n_states="auto")
     (term,) = estimator.summary().itertuples()
     assert term.coefficient == pytest.approx(-0.5, rel=0.05)
     assert term.std_error == pytest.approx(rates.std() / np.sqrt(8), rel=0.3)
-    assert "The runs differ" in " ".join(estimator.notes_)
+    (spread,) = found(estimator)["runs-differ"]["spreads"].values()
+    assert spread == pytest.approx(np.log(rates).std(), rel=0.3)
 
 
-def test_an_approximation_says_when_a_run_leaves_its_data(noisy, fit):
+def test_an_approximation_says_when_a_run_leaves_its_data(noisy, fit, found):
     times = np.arange(300) * 0.05
     swing = odeint(lambda s, _: [s[1], -3 * np.sin(s[0]) - 0.1 * s[1]], [2.5, 0], times)
     estimator = fit(noisy(swing, 0.01), times)
-    assert "sin(x)" in estimator.warnings_[0]
+    assert "sin(x)" in found(estimator)["no-polynomial"]["terms"]
     with pytest.warns(FitWarning, match="leaves the range of the data"):
         estimator.simulate([0, 4.5], times[:8])
 
@@ -137,7 +137,7 @@ def test_a_loose_solvers_error_buys_no_term_and_is_named(name, systems, fit):
     loose = solve_ivp(lambda _, s: system.field(s), (0, 40), system.start, t_eval=times).y.T
     estimator = fit(loose, times)
     system.assert_found(estimator)
-    assert "solver's error" in estimator.warnings_[0]
+    assert estimator.findings_[0].code == "solver-error"
 
 
 def test_outliers_beyond_the_searched_sample_buy_no_terms(systems, fit):

@@ -92,12 +92,12 @@ def test_noise_gets_no_shape_and_no_law(walks, fit):
     assert not estimator.coefficients()[:, estimator.powers_.sum(axis=1) > 1].any()
 
 
-def test_a_dead_time_is_named_and_then_fitted(noisy, fit):
+def test_a_dead_time_is_named_and_then_fitted(noisy, fit, found):
     power, heat = np.repeat(np.random.default_rng(6).uniform(0, 1, 20), 15), [0.0] * 5
     for late in power[:-5]:
         heat.append(4 * late + (heat[-1] - 4 * late) * np.exp(-0.1))
     values = noisy(np.array(heat), 0.02)[15:]
-    assert "dead time" in fit(values, 1.0, power[15:]).warnings_[0]
+    assert found(fit(values, 1.0, power[15:]))["dead-time"]["delay"] == pytest.approx(4, abs=1)
     ((_, delay),) = fit(values, 1.0, power[15:], terms="auto")._result.model.delays
     assert delay == pytest.approx(4, abs=1)
 
@@ -136,4 +136,4 @@ def test_a_map_is_exact_with_noise_and_gaps(name, noisy):
 
 
 def test_a_flow_fitted_to_a_map_names_that_remedy(noisy, fit):
-    assert "LaNoLemMap" in fit(noisy(orbit("logistic"), 0.02)).warnings_[0]
+    assert fit(noisy(orbit("logistic"), 0.02)).findings_[0].code == "map"

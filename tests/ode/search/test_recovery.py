@@ -38,10 +38,10 @@ def test_twelve_points_a_period(name, systems, noisy, fit):
 
 @pytest.mark.parametrize("per_period", [20, 80])
 @EACH
-def test_no_noise(name, per_period, systems, fit):
+def test_no_noise(name, per_period, systems, fit, found):
     estimator = fit(*systems[name].sample(400, per_period))
     systems[name].assert_found(estimator, error=1e-4)
-    assert not any("not white" in message for message in estimator.warnings_)
+    assert "patterned-errors" not in found(estimator)
 
 
 @EACH
@@ -92,11 +92,11 @@ def test_ten_states(systems, noisy, fit):
     ring.assert_found(fit(noisy(clean, 0.03), times))
 
 
-def test_a_long_record_is_fitted_whole(systems, noisy, fit):
+def test_a_long_record_is_fitted_whole(systems, noisy, fit, found):
     clean, times = systems["predator"].sample(12_000, per_period=400)
     estimator = fit(noisy(clean, 0.1), times)
     systems["predator"].assert_found(estimator, error=0.005)
-    assert "fitted to 24,000" in " ".join(estimator.notes_)
+    assert found(estimator)["sample"]["fitted"] == 24_000
 
 
 def test_process_noise_and_the_damping_that_it_hides(fit):
