@@ -14,21 +14,21 @@ from lanolem.data.limits import MAX_TEXT
 from lanolem.errors import InputError
 from lanolem.formulas.declarations import read_declarations
 from lanolem.formulas.expansion import expand, exponents
+from lanolem.formulas.fields import FIELDS
 from lanolem.formulas.knowledge import Knowledge, parse_knowledge
+from lanolem.formulas.variants import EQUATION, TOTAL, VARIANTS
 from lanolem.formulas.vocabulary import WORD
 
-_KEYS = {
-    "name": str,
-    "source": str,
-    "measured": list,
-    "inputs": str,
-    "positive": bool,
-    "staple": bool,
-    "statements": str,
+_KEYS: dict[str, tuple[type, ...]] = {
+    **dict.fromkeys(
+        ("name", "source", "inputs", "fields", "curves", "variants", "rate", "statements"), (str,)
+    ),
+    "measured": (list,),
+    "positive": (bool,),
+    "staple": (str, bool),
 }
-_EQUATION = re.compile(rf"\s*({WORD})\s*(?:'+|\[n\s*\+\s*1\])\s*=")
+_CURVES = ("rise", "fall", "bump", "dip", "cycles")
 _SUBJECT = re.compile(rf"\s*({WORD})\s*['\[(]")
-_STAPLE_ODDS = 10.0
 _MOST_MEASURED = 5  # every order of the columns is tried
 
 
@@ -41,7 +41,27 @@ class Law:
     measured: tuple[tuple[str, ...], ...]
     inputs: tuple[str, ...] = ()
     positive: bool = False
-    odds: float = 1.0
+    staple: tuple[str, ...] = ()
+    fields: tuple[str, ...] = ()
+    curves: tuple[str, ...] = ()
+    variant: str = ""
+
+    @property
+    def parent(self) -> str:
+        """The name of the law that it is a variant of, or its own."""
+        return self.name.removesuffix(VARIANTS[self.variant].suffix if self.variant else "")
+
+    def varied(self, variant: str, rate: str) -> "Law":
+        """One of the forms in `VARIANTS`."""
+        suffix, statements, _ = VARIANTS[variant]
+        text = "\n".join(statements(self.statements, self.measured[0][0], rate))
+        law = replace(self, name=self.name + suffix, statements=text, variant=variant)
+        if variant == "cumulative":
+            return replace(law, measured=((TOTAL,),), curves=("rise",))
+        if variant == "offset":  # of the first state
+            measured = tuple(states for states in self.measured if states[0] == self.measured[0][0])
+            return replace(law, positive=False, measured=measured)
+        return law
 
     @property
     def is_map(self) -> bool:
@@ -83,6 +103,10 @@ class Placement:
         found = {(index, power) for index, power in terms if power is not None}
         return found if len(found) == len(terms) else None
 
+    @property
+    def is_linear(self) -> bool:
+        return all(sum(power) <= 1 for _, power in self.monomials or [(0, (2,))])
+
     def knowledge(
         self,
         columns: Sequence[str],
@@ -92,19 +116,19 @@ class Placement:
         open_ended: bool = False,
     ) -> Knowledge:
         """The law in the data's names. If it is `open_ended`, the search may add terms."""
-        own, taken = _read(self, len(inputs), degree, open_ended), {*columns, *inputs}
-        assert own.system is not None
+        law, taken = _read(self, len(inputs), degree, open_ended), {*columns, *inputs}
+        assert law.system is not None
 
         def free(name: str) -> str:
             return free(name + "_") if name in taken else name
 
-        states = [*columns, *map(free, own.names.states[len(columns) :])]
-        for velocity, origin in own.names.velocities:
+        states = [*columns, *map(free, law.names.states[len(columns) :])]
+        for velocity, origin in law.names.velocities:
             states[velocity] = states[origin] + "'"
-        parameters = tuple(replace(p, name=p.name and free(p.name)) for p in own.system.parameters)
-        names = replace(own.names, states=tuple(states), inputs=tuple(inputs))
+        parameters = tuple(replace(p, name=p.name and free(p.name)) for p in law.system.parameters)
+        names = replace(law.names, states=tuple(states), inputs=tuple(inputs))
         return replace(
-            own, by_user=False, names=names, system=replace(own.system, parameters=parameters)
+            law, by_user=False, names=names, system=replace(law.system, parameters=parameters)
         )
 
 
@@ -129,10 +153,11 @@ def read_laws(path: Path, *, check: bool = True) -> tuple[Law, ...]:
     laws = []
     for number, entry in enumerate(entries, 1):
         try:
-            laws.append(_law(entry))
-            for states in laws[-1].measured if check else ():
-                if Placement(laws[-1], states).bare.system is None:
-                    raise InputError("it has no parameter.")
+            forms = _forms(entry)
+            placements = (Placement(law, states) for law in forms for states in law.measured)
+            if check and any(placement.bare.system is None for placement in placements):
+                raise InputError("it has no parameter.")
+            laws += forms
         except InputError as error:
             raise InputError(
                 f"{path}, law {number} ({entry.get('name', 'no name')}): {error}"
@@ -140,27 +165,43 @@ def read_laws(path: Path, *, check: bool = True) -> tuple[Law, ...]:
     return tuple(laws)
 
 
-def _law(entry: dict[str, Any]) -> Law:
+def _forms(entry: dict[str, Any]) -> list[Law]:
+    """A law and its variants."""
     for key, value in entry.items():
         if key not in _KEYS:
             raise InputError(f"{key!r} is not a key of a law. {nearest(key, list(_KEYS))}")
         if not isinstance(value, _KEYS[key]):
-            raise InputError(f"{key!r} must be a {_KEYS[key].__name__}, and not {value!r}.")
+            raise InputError(f"{key!r} must be a {_KEYS[key][0].__name__}, and not {value!r}.")
     for key in ("name", "measured", "statements"):
         if not entry.get(key):
             raise InputError(f"it lacks {key!r}.")
     measured = tuple(tuple(re.findall(WORD, str(states))) for states in entry["measured"])
     if not all(0 < len(set(states)) == len(states) <= _MOST_MEASURED for states in measured):
         raise InputError(f"each text in 'measured' names from 1 to {_MOST_MEASURED} states.")
-    inputs = tuple(re.findall(WORD, entry.get("inputs", "")))
-    return Law(
+    fields, rate = _words(entry, "fields", FIELDS), entry.get("rate", "")
+    staple = (fields or FIELDS) if entry.get("staple") is True else _words(entry, "staple", FIELDS)
+    law = Law(
         entry["name"],
         entry["statements"],
         measured,
-        inputs,
+        tuple(re.findall(WORD, entry.get("inputs", ""))),
         entry.get("positive", False),
-        _STAPLE_ODDS if entry.get("staple") else 1.0,
+        staple,
+        fields,
+        _words(entry, "curves", _CURVES),
     )
+    variants = _words(entry, "variants", tuple(VARIANTS))
+    if not rate and (lacking := [name for name in variants if VARIANTS[name].needs_rate]):
+        raise InputError(f"the variant {lacking[0]!r} needs the key 'rate'.")
+    return [law, *(law.varied(variant, rate) for variant in variants)]
+
+
+def _words(entry: dict[str, Any], key: str, allowed: Sequence[str]) -> tuple[str, ...]:
+    words = tuple(re.findall(WORD, entry.get(key) or ""))
+    for word in words:
+        if word not in allowed:
+            raise InputError(f"{key!r} cannot hold {word!r}. {nearest(word, allowed)}")
+    return words
 
 
 @lru_cache(maxsize=1_024)
@@ -169,7 +210,7 @@ def _read(placement: Placement, n_inputs: int, degree: int, open_ended: bool) ->
         placement.law,
         [line.partition("#")[0] for line in placement.law.statements.splitlines()],
     )
-    equations = {match[1]: line for line in lines if (match := _EQUATION.match(line))}
+    equations = {match[1]: line for line in lines if (match := EQUATION.match(line))}
     kept = set(placement.columns)
     for _ in equations:  # the states that act on a measured one, at any remove
         kept |= {
@@ -184,7 +225,7 @@ def _read(placement: Placement, n_inputs: int, degree: int, open_ended: bool) ->
         lines = [
             line
             + " + ..."
-            * bool(_EQUATION.match(line) and not line.split("=")[1].strip().isidentifier())
+            * bool(EQUATION.match(line) and not line.split("=")[1].strip().isidentifier())
             for line in lines
         ]
     hidden = [f"hidden {name}" for name in equations if name in kept - set(placement.columns)]

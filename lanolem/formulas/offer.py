@@ -24,15 +24,17 @@ class Offer:
 
     polynomial: bool = True
     templates: tuple[Template, ...] = ()
-    own: tuple[str, ...] = ()
+    listed: tuple[str, ...] = ()
     """The user's candidates, as text."""
     laws: tuple[Law, ...] = ()
     only_polynomial_laws: bool = False
+    networks: bool = False
+    """Whether networks of first-order flows are searched, as more laws."""
 
     def candidates(self, names: Names, time_name: str = "t") -> list[tuple[Formula, int]]:
         """Each of the user's candidates, with the number of its `?`."""
         found = []
-        for text in self.own:
+        for text in self.listed:
             scope = Scope(names, time_names=[time_name])
             match = scope.vocabulary.match(text, 0)
             if (
@@ -72,11 +74,12 @@ def read_offer(terms: Any) -> Offer:
     return Offer(
         polynomial="polynomial" in words,
         templates=tuple(
-            own for name, family in FAMILIES.items() if name in words for own in family
+            shape for name, family in FAMILIES.items() if name in words for shape in family
         ),
-        own=tuple(dict.fromkeys(i for i in items if i not in WORDS and not i.startswith("@"))),
+        listed=tuple(dict.fromkeys(i for i in items if i not in WORDS and not i.startswith("@"))),
         laws=(
             *(law for path in files for law in read_laws(path)),
             *(built_in_laws() if "laws" in words else ()),
         ),
+        networks="laws" in words,
     )

@@ -14,6 +14,7 @@ from lanolem.common.running import Runner, running
 from lanolem.data.series import Series
 from lanolem.errors import InputError
 from lanolem.formulas.declarations import Declarations, read_declarations
+from lanolem.formulas.fields import FIELDS
 from lanolem.formulas.knowledge import Knowledge, parse_knowledge
 from lanolem.formulas.offer import Offer, read_offer
 from lanolem.model.estimator import Estimator
@@ -56,6 +57,7 @@ class _Discoverer(Estimator):
         known: str | Sequence[str] | None = None,
         noise: str = "auto",
         interpolation: Literal["auto", "hold", "linear", "cubic"] = "auto",
+        field: str | None = None,
         effort: float = 1,
         n_jobs: int = 1,
     ) -> None:
@@ -66,6 +68,7 @@ class _Discoverer(Estimator):
         self.known = known
         self.noise = noise
         self.interpolation = interpolation
+        self.field = field
         self.effort = effort
         self.n_jobs = n_jobs
 
@@ -78,6 +81,7 @@ class _Discoverer(Estimator):
         """Check the settings against the data, and smooth it."""
         noise = check_choice("noise", self.noise, ("auto", "gaussian", *LAWS))
         interpolation = check_choice("interpolation", self.interpolation, _INTERPOLATIONS)
+        field = None if self.field is None else check_choice("field", self.field, FIELDS)
         effort, offer = Effort().times(_checked_effort(self.effort)), read_offer(self.terms)
         declared = read_declarations(
             self.known, series.names, series.input_names, is_map=self._is_map
@@ -104,7 +108,16 @@ class _Discoverer(Estimator):
         )
         degree = None if self.degree is None else max(check_degrees(self.degree))
         return Task(
-            prepared, knowledge, counts, offer, degree, self.max_terms, self._priors, effort, run
+            prepared,
+            knowledge,
+            counts,
+            offer,
+            degree,
+            self.max_terms,
+            field,
+            self._priors,
+            effort,
+            run,
         )
 
     def _state_counts(
@@ -128,7 +141,9 @@ class _Discoverer(Estimator):
                     # With every equation whole, another state could act on nothing.
                     return more[place:] if known.open_equations else (count,)
             return more[-1:]
-        fewer = () if offer.own else range(1, min(d, _MOST_STATES + 1))  # Listed terms name states.
+        fewer = (
+            () if offer.listed else range(1, min(d, _MOST_STATES + 1))
+        )  # Listed terms name states.
         more = tuple(k for k in more if (k == d or k <= _MOST_STATES) and readable(k))
         return (*more, *fewer) or (d,)
 
@@ -199,6 +214,10 @@ class LaNoLemODE(_Discoverer):
         law. "gaussian" takes every cell as it is, with one level for each column.
     interpolation : "auto", "hold", "linear" or "cubic"
         How inputs run between their samples.
+    field : str or None
+        What was measured: "growth", "microbiology", "ecology", "epidemics", "pharmacokinetics",
+        "physiology", "chemistry", "decay", "mechanics", "fluids", "heat", "circuits" or "control".
+        It sets the odds of the laws and the shapes, and rules none out.
     effort : float
         How hard to search, as a multiple of the default. The result is the same every time.
     n_jobs : int

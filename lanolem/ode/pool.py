@@ -11,6 +11,8 @@ from lanolem.ode.data.sample import Sample
 from lanolem.ode.scored import Scored
 from lanolem.ode.task import Task
 
+_FEW_VALUES = 100
+
 
 class Failure(NamedTuple):
     """A proposal that could not be fitted."""
@@ -90,6 +92,17 @@ class Pool:
     def is_exploring(self) -> bool:
         """Whether the search is on its first sample, where new families may enter."""
         return len(self.samples) == 1
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a law leaves only noise in a few values, where no found term could win."""
+        best = self.best
+        is_law = best.structure.law_name is not None and not best.structure.is_open
+        return (
+            is_law
+            and self.task.prepared.record.cells.max() < _FEW_VALUES
+            and not best.leaves_misfit
+        )
 
     def twin(self, candidate: Scored) -> Scored | None:
         """The candidate that differs only in having process noise, or in having none."""

@@ -1,14 +1,41 @@
 """Every number that can change which model is best. Costs are in bits.
 
-The catalogues hold the rest: the odds of each shape in `formulas/families.py`, and of each named
-law in `formulas/laws.toml`. `python -m benchmarks ablation` shows what each prior gains.
+The catalogues hold the rest: the odds of each shape in `formulas/families.py`, and the fields of
+each named law in `formulas/laws.toml`.
 """
 
-from dataclasses import dataclass
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
 from math import log
+from pathlib import Path
+from typing import Any
 
 DEVIANCE_PER_BIT = 2 * log(2)
 """A fit works in deviance, which is −2 ln(probability), and so in the units of χ²."""
+
+TRAITS = {
+    "no law": 5.0,  # Its terms were searched for.
+    "nonlinear": 1.0,  # Some of those are products or powers.
+    "shaped": 2.0,  # Some are no monomials.
+    "sine of an amount": 8.0,  # A shape is periodic in a variable that stays positive.
+    "no rule": 12.0,  # It has no terms, though the record is short or a plain curve.
+    "hidden state": 9.4,  # Neither a column nor a formula defines a state, so its scale is free.
+    "second order": 6.5,  # A lone column's velocity is a state.
+    "unseen cycle": 6.0,  # Hidden states make an oscillator of a record with no cycle.
+    "shared states": 4.0,  # It has fewer states than columns.
+    "amended law": 4.3,  # A law has more terms.
+    "random effect": 2.2,  # A parameter differs by run, and the user did not say so.
+    "process noise": 2.0,  # A brief record is said to be driven by noise.
+    **dict.fromkeys(("lag", "offset", "season", "cumulative"), 3.0),  # It is a variant of a law.
+}
+"""The first guess at each trait's bits, toward which the learned ones are shrunk."""
+
+
+@cache
+def _learned(key: str) -> Any:
+    return json.loads(Path(__file__).with_name("learned.json").read_text(encoding="utf-8"))[key]
 
 
 @dataclass(frozen=True)
@@ -37,20 +64,24 @@ class Priors:
     listed_shape: float = 1.44
     """In place of those odds, for a shape that the user listed."""
 
-    # Naming a kind of model.
-    no_law: float = 3.17
-    """For a model that is none of the named laws that suit the data."""
-    amended_law: float = 4.3
-    """For a law with more terms."""
-    second_order: float = 6.5
-    """For saying that a lone column's velocity is a state."""
-    hidden_state: float = 9.4
-    """For each state that neither a column nor a formula defines. Its scale is fitted for free."""
-    random_effect: float = 2.2
-    """For each parameter that differs by run, unless the user said so."""
+    # Naming a law, in a field.
+    usual_law: float = 2.6
+    """For a law that the field uses, against one that it would try first."""
+    foreign_law: float = 8.0
+    """For one that it does not use."""
+    foreign_shape: float = 4.0
+    """For a shape that it does not use, besides its odds."""
+    records_of_custom: float = 15.0
+    """How many records of a field those odds count for, against the `accepted` laws."""
+    accepted: Mapping[str, Mapping[str, float]] = field(
+        default_factory=lambda: _learned("accepted")
+    )
+    """By field, on how many real records each law was the accepted one."""
+    traits: Mapping[str, float] = field(default_factory=lambda: TRAITS | _learned("traits"))
+    """What else a model may claim."""
 
     # Naming the observation model.
-    noise_law: float = 8.7
+    noise_law: float = 6.5
     """For a column whose noise is not constant and Gaussian, with the one number that it takes."""
     outliers: float = 5.8
     """For a column that has any. Each then costs its place and its value."""

@@ -68,7 +68,7 @@ def _candidates(choice: Choice, model: Model, mdl: float) -> Iterator[Candidate]
         path = {fit.key for fit in champion.search.path}
         for rank, fit in enumerate(champion.search.ranked):
             if np.isfinite(fit.cost) and (rank <= _RIVALS or fit.key in path):
-                extra = (fit.cost - champion.fit.cost) / DEVIANCE_PER_BIT
+                extra = champion.extra_bits(fit)
                 is_chosen = champion is choice.reported and fit is champion.fit
                 shown = choice.final.fit if is_chosen else fit
                 yield _as_rates(champion, shown, bits + extra, model, is_chosen=is_chosen)

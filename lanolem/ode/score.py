@@ -15,6 +15,7 @@ from lanolem.ode.fit.regression import smoothed
 from lanolem.ode.fit.variances import variance_penalty
 from lanolem.ode.library.scaling import KNEE
 from lanolem.ode.library.states import States
+from lanolem.ode.plausibility import traits
 from lanolem.ode.priors import DEVIANCE_PER_BIT, Priors
 from lanolem.ode.structure import Structure
 from lanolem.ode.task import Task
@@ -51,24 +52,16 @@ def price(
     items["terms"] += structure.naming + priors.absent_terms * _n_searched(structure)
     items["noise"] += priors.noise_law * _n_chosen_laws(structure)
     items["noise"] += priors.correlation * np.count_nonzero(observation.correlation)
-    items["law"] = _law(task, structure)
-    items["hidden states"] = priors.hidden_state * len(structure.states.unnamed)
-    items["runs"] = priors.random_effect * structure.n_effects
+    items["law"] = task.law_bits(structure.law.law) if structure.law and structure.law_name else 0.0
+    items["claims"] = claim_bits(structure, problem, fit)
     items["interpolation"] = priors.interpolation * changed_interpolation
     return {name: float(bits) for name, bits in items.items()}
 
 
-def law_bits(task: Task, odds: float) -> float:
-    """For naming one of the laws that suit the data, from its odds."""
-    share = odds / sum(placement.law.odds for placement in task.laws)
-    return float(-np.log2(share * (1 - 2**-task.priors.no_law)))
-
-
-def _law(task: Task, structure: Structure) -> float:
-    law, priors = structure.law, task.priors
-    if law is not None and law.law.name:
-        return law_bits(task, law.law.odds) + priors.amended_law * structure.is_open
-    return priors.no_law * bool(task.laws) + priors.second_order * (law is not None)
+def claim_bits(structure: Structure, problem: Problem, fit: Fit) -> float:
+    """For what a model claims, besides the names of its law and its terms."""
+    bits = structure.states.priors.traits
+    return sum(count * bits[name] for name, count in traits(structure, problem, fit).items())
 
 
 def _n_searched(structure: Structure) -> int:

@@ -11,12 +11,24 @@ from lanolem.ode.data.sample import Sample
 from lanolem.ode.fit.autocorrelation import leaves_misfit
 from lanolem.ode.fit.problem import Fit, Problem
 from lanolem.ode.library.equations import Equations, equations, in_words
-from lanolem.ode.score import price
+from lanolem.ode.priors import DEVIANCE_PER_BIT
+from lanolem.ode.score import claim_bits, price
 from lanolem.ode.structure import Structure
 from lanolem.ode.task import Task
 from lanolem.ode.terms.descent import TermSearch
 
 _OVERFLOW = "No model could be fitted: every one overflowed. Check what is `known`."
+
+
+def _best(structure: Structure, search: TermSearch) -> Fit:
+    """A search for terms goes by their names alone, so its best few are ranked with their claims."""
+    best, least = search.best, np.inf
+    for fit in filter(search.is_fitted, search.ranked):
+        if not fit.cost < least:
+            break
+        cost = fit.cost + DEVIANCE_PER_BIT * claim_bits(structure, search.problem, fit)
+        best, least = (fit, cost) if cost < least else (best, least)
+    return best
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +53,7 @@ class Scored:
         fit: Fit | None = None,
     ) -> "Scored":
         """Price a fit of a search, by default its best."""
-        fit = fit or search.best
+        fit = fit or _best(structure, search)
         if not np.isfinite(fit.cost):
             raise FitError(_OVERFLOW)
         present = np.flatnonzero(fit.support[: search.problem.library.n_terms])
@@ -82,6 +94,11 @@ class Scored:
     @cached_property
     def equations(self) -> Equations:
         return equations(self.structure.states, self.structure.shapes, self.problem, self.fit)
+
+    def extra_bits(self, fit: Fit) -> float:
+        """How many more another fit of its search takes."""
+        claims = claim_bits(self.structure, self.problem, fit) - self.items["claims"]
+        return (fit.cost - self.fit.cost) / DEVIANCE_PER_BIT + claims
 
     def in_words(self) -> str:
         return in_words(self.structure.states, self.structure.shapes, self.problem, self.fit)

@@ -1,6 +1,6 @@
 """All that the search chooses, as one value."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -29,7 +29,9 @@ class Structure:
     n_effects: int = 0
     """How many parameters the search, and not the user, let differ by run."""
     naming: float = 0.0
-    """The bits that named found terms, if they were turned into formulas since."""
+    """The bits that name its formulas: a network's flows, or terms that were found before."""
+    traits: Mapping[str, int] = field(default_factory=dict)
+    """Those of such terms. See `plausibility.traits`."""
 
     @cached_property
     def family(self) -> Hashable:

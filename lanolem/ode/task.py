@@ -1,18 +1,20 @@
 """What one fit is asked to do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from lanolem.common.running import Runner
 from lanolem.formulas.knowledge import Knowledge
-from lanolem.formulas.laws import Placement
+from lanolem.formulas.laws import Law, Placement
+from lanolem.formulas.networks import NETWORK
 from lanolem.formulas.offer import Offer
 from lanolem.ode.data.preparation import Prepared
 from lanolem.ode.effort import Effort
+from lanolem.ode.plausibility import law_bits
 from lanolem.ode.priors import Priors
 
-_BELOW_ZERO = 4.0  # standard deviations of the noise, by which an amount may be negative
+_LARGEST_NETWORK = 6  # columns
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Task:
     offer: Offer
     degree: int | None
     max_terms: int | None
+    field: str | None
     priors: Priors
     effort: Effort
     run: Runner
@@ -34,23 +37,55 @@ class Task:
     @cached_property
     def laws(self) -> list[Placement]:
         """Each named law on offer, in each way in which it suits the columns."""
-        prepared, inputs = self.prepared, self.prepared.series.inputs
-        if not self.knowledge(self.counts[0], None).is_blank:
-            return []
-        levels = prepared.record.states[: len(prepared.noise)]
-        positive = (levels.min(axis=1) > -_BELOW_ZERO * prepared.noise**0.5).all() and (
-            levels.mean(axis=1) > levels.std(axis=1) / 5
-        ).all()
-        # With one level, an input cannot be told from a constant.
-        n_inputs = {inputs.shape[1]} if (inputs != inputs[0]).any(axis=0).all() else set()
-        if prepared.series.layout.steady_inputs:
-            n_inputs.add(0)
         return [
             placement
             for law in self.offer.laws
-            if law.is_map == prepared.record.is_map
-            and len(law.inputs) in n_inputs
-            and (positive or not law.positive)
-            for placement in law.placements(len(levels))
+            if self._suits(law)
+            for placement in law.placements(len(self.prepared.noise))
             if placement.n_states in self.counts
         ]
+
+    @cached_property
+    def offers_networks(self) -> bool:
+        d, prepared = len(self.prepared.noise), self.prepared
+        on_offer = self.offer.networks and d in self.counts and 1 < d <= _LARGEST_NETWORK
+        cycles = prepared.curves == {"cycles"} and not prepared.n_driving_inputs
+        return (
+            on_offer
+            and not cycles
+            and self._suits(replace(NETWORK, inputs=("u",) * prepared.n_driving_inputs))
+        )
+
+    @cached_property
+    def named_laws(self) -> list[Law]:
+        """The law of each placement, and the networks as one more."""
+        return [placement.law for placement in self.laws] + [NETWORK] * self.offers_networks
+
+    @cached_property
+    def _law_bits(self) -> dict[Law, float]:
+        return law_bits(self.named_laws, self.field, self.priors)
+
+    def law_bits(self, law: Law) -> float:
+        """For naming one of the laws that suit the data."""
+        return self._law_bits[NETWORK if law.name == NETWORK.name else law]
+
+    def knowledge_of(self, placement: Placement, *, open_ended: bool = False) -> Knowledge:
+        """A law in the data's names."""
+        known, series = self.knowledge(self.counts[0], None), self.prepared.series
+        degree = int(known.powers.sum(axis=1).max())
+        law = placement.knowledge(series.names, series.input_names, degree, open_ended=open_ended)
+        return replace(law, noise_std=known.noise_std, allowed=law.allowed & self.offer.polynomial)
+
+    def _suits(self, law: Law) -> bool:
+        prepared, m = self.prepared, len(self.prepared.input_scale)
+        # With one level an input cannot be told from a constant, and a steady one may be left out.
+        driven_alike = len(law.inputs) == m == prepared.n_driving_inputs or (
+            not law.inputs and prepared.series.layout.steady_inputs
+        )
+        is_free = law.inputs or not (law.curves and prepared.curves)
+        return (
+            self.knowledge(self.counts[0], None).is_blank
+            and law.is_map == prepared.record.is_map
+            and bool(driven_alike and (is_free or prepared.curves & set(law.curves)))
+            and (prepared.is_positive or not law.positive)
+        )

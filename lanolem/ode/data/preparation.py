@@ -1,6 +1,7 @@
 """From a user's series to a scaled record with smoothed columns."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from lanolem.data.series import Series
 from lanolem.data.signals import Interpolation, Signals
 from lanolem.ode.data.analogues import filled_by_analogues
 from lanolem.ode.data.cells import Cells, Predicted, given_std
+from lanolem.ode.data.curves import curves
 from lanolem.ode.data.observation_model import ObservationModel
 from lanolem.ode.data.spline import Spline, smooth_column
 from lanolem.ode.fit.problem import PRECISION
@@ -26,7 +28,8 @@ _LONGEST_STEP = 2.0  # in steps; longer ones get nodes in between
 _MOST_PIECES = 10_000
 SHORTEST_STEP = 1e-9  # between repeated measurements; a step of 0 would end the run
 _SCREENINGS = 7
-_FEW_TURNS = 1.5
+_FEW_TURNS, _BRIEF = 1.5, 150  # cycles in a run, and values in a column
+_BELOW_ZERO = 4.0  # standard deviations of the noise, by which an amount may be negative
 _FEWEST_LEVELS = 8  # distinct values, from which on round ones are no accident
 _MAP_NOISE = 0.05  # of a column's spread: a first guess, since no spline can tell
 _WILD = 0.75  # spreads of its column, by which a cell must miss a spline to be left out
@@ -67,6 +70,28 @@ class Prepared:
     def is_transient(self) -> bool:
         """Whether a run shows growth, decay or the like, and no cycles."""
         return self.turns < _FEW_TURNS
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether there are so few values that the priors often decide."""
+        return bool(self.record.cells.max() <= _BRIEF)
+
+    @cached_property
+    def curves(self) -> frozenset[str]:
+        return frozenset() if self.record.is_map else curves(self.record, self.noise)
+
+    @cached_property
+    def is_positive(self) -> bool:
+        """Whether the columns may be amounts."""
+        levels = self.record.states[: len(self.noise)]
+        is_above = levels.min(axis=1) > -_BELOW_ZERO * np.sqrt(self.noise)
+        return bool((is_above & (levels.mean(axis=1) > levels.std(axis=1) / 5)).all())
+
+    @cached_property
+    def n_driving_inputs(self) -> int:
+        """The number of inputs, if each has more than one level."""
+        inputs = self.series.inputs
+        return inputs.shape[1] if np.ptp(inputs, axis=0).all() else 0
 
     @property
     def time_unit(self) -> float:

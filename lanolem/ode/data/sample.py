@@ -56,7 +56,7 @@ class Sample:
 
     @property
     def is_tempered(self) -> bool:
-        return self.weight < 1
+        return self.weight < 1 or bool(np.any(self.allowance))
 
     def observed(self, observation: ObservationModel, grid: Record | None = None) -> Record:
         """The sample under an observation model, on its own nodes or on a finer `grid`."""

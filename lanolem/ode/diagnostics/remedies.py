@@ -51,13 +51,12 @@ def likeliest_remedy(choice: Choice) -> Finding | None:
     shape = _shape(base, first.best)
     if shape and shape.data["leaves_only_noise"]:
         return shape
-    if is_solver_error(base.problem, base.fit):
+    if is_solver_error(choice.noisy, choice.calibrated):
         return None
     if winner.sample.is_tempered and (tempered := _searched(pool)):
         # Some shape can always take up a part of a faint misfit.
-        is_clear = has_process_noise(base.problem, base.fit) and not has_faint_process_noise(
-            base.problem, base.fit
-        )
+        process = choice.noisy, choice.calibrated
+        is_clear = has_process_noise(*process) and not has_faint_process_noise(*process)
         shape = _shape(tempered, pool.best) if is_clear else None
     found = [shape]
     if base.leaves_misfit or not base.n_terms:

@@ -48,6 +48,7 @@ class Shape:
     divisor: Formula = ONE  # of the parameters, which keeps its size as they change
     stand_in: Formula | None = None  # what is fitted in its place
     multiplied: bool = True  # whether it may be multiplied by a state or an input
+    is_sine_of_amount: bool = False  # whether it is periodic in a variable that stays positive
     template: Template | None = field(default=None, repr=False)
 
     @cached_property
@@ -111,7 +112,12 @@ def _placed(
         values = [record.times if symbol == TIME else data[symbol] for symbol in chosen]
         if _suits(template.domain, values):
             shape = _filled(template, chosen, values[0], record, step)
-            yield replace(shape, penalty=2 * np.log(len(choices) / template.odds))
+            is_amount = chosen != (TIME,) and all(_suits("positive", [row]) for row in values)
+            yield replace(
+                shape,
+                penalty=2 * np.log(len(choices) / template.odds),
+                is_sine_of_amount=is_amount and template.text.startswith(("sin", "cos")),
+            )
 
 
 def _arguments(template: Template, data: dict[Formula, Floats]) -> list[tuple[Formula, ...]]:

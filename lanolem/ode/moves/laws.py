@@ -1,19 +1,16 @@
 """Named laws, and second-order equations for a lone column."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
-from lanolem.formulas.knowledge import Knowledge
 from lanolem.formulas.laws import Law, Placement
 from lanolem.ode.moves.states import is_root
-from lanolem.ode.pool import Failure, Pool, Proposals, attempt
+from lanolem.ode.pool import Failure, Pool, Proposals
 from lanolem.ode.priors import DEVIANCE_PER_BIT
-from lanolem.ode.score import law_bits
 from lanolem.ode.scored import Scored
-from lanolem.ode.starts.initial import first_candidates
+from lanolem.ode.starts.initial import fitted_law
 from lanolem.ode.starts.stated import glance
 from lanolem.ode.task import Task
 
@@ -37,20 +34,20 @@ def laws(parent: Scored, pool: Pool) -> Proposals:
         placement
         for placement in task.laws
         if (not task.offer.only_polynomial_laws or _challenges(placement, parent))
-        and _knowledge(task, placement).n_terms <= (task.max_terms or np.inf)
+        and task.knowledge_of(placement).n_terms <= (task.max_terms or np.inf)
     ]
     finalists = _finalists(parent, suited)[: task.effort.laws]
-    return chain.from_iterable(task.run(lambda law: _fitted(parent, law), finalists))
+    return chain.from_iterable(task.run(lambda law: fitted_law(parent, law), finalists))
 
 
 def _finalists(parent: Scored, suited: list[Placement]) -> list[Placement]:
     task, noise = parent.task, parent.structure.observation.levels
     record = parent.sample.observed(parent.structure.observation)
-    glances = task.run(lambda law: glance(task, _knowledge(task, law), record), suited)
+    glances = task.run(lambda law: glance(task, task.knowledge_of(law), record), suited)
     is_rough = len(record.starts) > 2 or bool(record.cells.max() < _SHORT)
     room = _NOISE_ROOM * noise + _MISFIT_ROOM[is_rough] * np.nanvar(record.values, axis=0)
     near = [
-        (cost + DEVIANCE_PER_BIT * law_bits(task, law.law.odds), np.log(errors + noise).mean(), law)
+        (cost + DEVIANCE_PER_BIT * _prior_bits(task, law.law), np.log(errors + noise).mean(), law)
         for law, (cost, errors) in zip(suited, glances, strict=True)
         if (errors < room).all()
     ]
@@ -61,6 +58,10 @@ def _finalists(parent: Scored, suited: list[Placement]) -> list[Placement]:
             # Two placements with the same cost are the same model, by a symmetry of the law.
             found.setdefault((law.law.name, round(cost)), law)
     return list(found.values())
+
+
+def _prior_bits(task: Task, law: Law) -> float:
+    return task.law_bits(law) + task.priors.traits.get(law.variant, 0.0)
 
 
 def _challenges(placement: Placement, parent: Scored) -> bool:
@@ -90,7 +91,7 @@ def may_lack_terms(parent: Scored, pool: Pool) -> bool:
 def amended_law(parent: Scored, pool: Pool) -> Iterator[Scored | Failure]:
     """The law with more terms."""
     assert parent.structure.law is not None
-    for found in _fitted(parent, parent.structure.law, open_ended=True):
+    for found in fitted_law(parent, parent.structure.law, open_ended=True):
         if isinstance(found, Failure) or found.n_terms > parent.n_terms:
             yield found
 
@@ -104,19 +105,4 @@ def may_be_a_position(parent: Scored, pool: Pool) -> bool:
 
 
 def second_order(parent: Scored, pool: Pool) -> Proposals:
-    return _fitted(parent, _SECOND_ORDER)
-
-
-def _fitted(parent: Scored, law: Placement, *, open_ended: bool = False) -> list[Scored | Failure]:
-    task, observation = parent.task, parent.structure.observation
-    knowledge = _knowledge(task, law, open_ended=open_ended)
-    return attempt(
-        law.law.name, lambda: first_candidates(task, parent.sample, knowledge, observation, law)
-    )
-
-
-def _knowledge(task: Task, placement: Placement, *, open_ended: bool = False) -> Knowledge:
-    known, series = task.knowledge(task.counts[0], None), task.prepared.series
-    degree = int(known.powers.sum(axis=1).max())
-    law = placement.knowledge(series.names, series.input_names, degree, open_ended=open_ended)
-    return replace(law, noise_std=known.noise_std, allowed=law.allowed & task.offer.polynomial)
+    return fitted_law(parent, _SECOND_ORDER)

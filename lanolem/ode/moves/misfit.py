@@ -12,9 +12,9 @@ import numpy as np
 from lanolem.common.arrays import Bools, Floats
 from lanolem.ode.data.sample import Sample
 from lanolem.ode.fit.autocorrelation import (
+    FEWEST_POINTS,
     cell_weight,
     correlation_times,
-    is_solver_error,
     one_step_variance,
 )
 from lanolem.ode.fit.gauss_newton import refit
@@ -26,38 +26,63 @@ from lanolem.ode.starts.stated import ITERATIONS
 from lanolem.ode.terms.descent import TermSearch
 from lanolem.ode.terms.large import LargeSearch
 
-# As shares of a column's spread: the most misfit that may pass for noise, and the least where it
-# may be a solver's error over a whole record.
-_LARGEST_ALLOWANCE, _SOLVER_ALLOWANCE = 0.05, 0.02
+# As shares of a column's spread: the least misfit that may pass for noise, which is about 1% of its
+# range, and the most. Data with less noise than the third was computed.
+_ALLOWANCES, _COMPUTED = (0.03, 0.05), 1e-3
+_QUIRK = 10.0  # the bits of names and claims that a model may spend on so small a misfit
 _LINEAR_SLACK = 0.01  # Q over the squared size of the derivatives, for the linear start
 # A free run may replace the one-step fit when it errs by less than this share of that one's run.
 _CLEARLY_BETTER = 0.7
 
 
-def best_leaves_a_pattern(parent: Scored, pool: Pool) -> bool:
-    """Whether it is the best, and even so its errors are not white."""
-    return (
-        parent is pool.best
-        and parent.leaves_misfit
-        and not parent.sample.is_tempered
-        and cell_weight(parent.problem, [parent.fit]) < 1
+def no_law_is_exact(parent: Scored, pool: Pool) -> bool:
+    """Whether it is the best, and either errs in a pattern or only mends a law's slight misfit."""
+    if parent is not pool.best or parent.sample.is_tempered:
+        return False
+    has_pattern = parent.leaves_misfit and cell_weight(parent.problem, [parent.fit]) < 1
+    return has_pattern or _mends_a_quirk(parent, pool)
+
+
+def _mends_a_quirk(best: Scored, pool: Pool) -> bool:
+    """Whether a plainer law's free run is within the allowance of the best, which is not exact."""
+
+    def naming(candidate: Scored) -> float:
+        return sum(candidate.items[name] for name in ("terms", "law", "claims"))
+
+    variance = best.problem.column_variance
+    if not best.leaves_misfit and (best.fit.noise < _COMPUTED**2 * variance).all():
+        return False
+    most = naming(best) - (0.0 if best.leaves_misfit else _QUIRK)
+    return any(
+        each.structure.law_name
+        and each.structure.deterministic
+        and each.structure.family != best.structure.family
+        and naming(each) < most
+        and (each.fit.noise - best.fit.noise < _ALLOWANCES[0] ** 2 * variance).all()
+        and each.behind(best) > _QUIRK / 2
+        for each in pool.candidates
     )
 
 
 def temper(parent: Scored, pool: Pool) -> Iterator[Scored | Failure]:
-    """Every family again, with cells that count for less.
+    """Every family again, with cells that count for less, and a misfit that may pass for noise.
 
-    The error that builds up over one correlation time is also allowed as measurement noise, which
-    makes the fit look that far ahead.
+    That allowance is the error that builds up over one correlation time, which makes a fit with
+    process noise look that far ahead. Where there is a choice, it is at least about 1%.
     """
     problem, fit = parent.problem, parent.fit
     weight = cell_weight(problem, [fit, *parent.search.path])
-    if weight == 1:
+    if _mends_a_quirk(parent, pool):
+        weight = min(
+            weight, FEWEST_POINTS * len(problem.record.starts) / problem.record.cells.mean()
+        )
+    elif weight == 1:
         return
     built_up = one_step_variance(problem, fit) * (correlation_times(problem, fit) ** 2 - 1)
-    least = _SOLVER_ALLOWANCE * is_solver_error(problem, fit)
-    bounds = np.outer([least**2, _LARGEST_ALLOWANCE**2], problem.column_variance)
-    allowance = np.where(problem.noise_known | problem.deterministic, 0.0, built_up.clip(*bounds))
+    least, most = np.outer(np.square(_ALLOWANCES), problem.column_variance)
+    has_choice = parent.structure.is_open or len(pool.champions) > 1
+    allowance = (built_up * (not problem.deterministic)).clip(least * has_choice, most)
+    allowance[pool.task.prepared.noise_known] = 0.0
     sample = replace(parent.sample, weight=weight, allowance=allowance)
     for champion in pool.champions:
         yield from attempt("tempering", lambda each=champion: [_tempered(each, sample)])  # type: ignore[misc]

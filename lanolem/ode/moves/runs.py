@@ -13,29 +13,34 @@ from lanolem.ode.data.cells import Cells
 from lanolem.ode.data.observation_model import ObservationModel
 from lanolem.ode.fit.problem import with_slack
 from lanolem.ode.moves.noise import reweighted
+from lanolem.ode.plausibility import found_traits
 from lanolem.ode.pool import Failure, Pool, attempt
 from lanolem.ode.scored import Scored
 from lanolem.ode.starts.stated import ITERATIONS, scaled
 from lanolem.ode.structure import Structure
 from lanolem.ode.terms.large import term_search
 
-_FEWEST_RUNS, _MOST_VARYING = 3, 8
+_MOST_VARYING = 8
 _SIMPLER = 3  # sets of terms besides the best that are tried: it may have bought terms instead
 _SLIGHT = 0.02  # a spread, as a share of the value, that is no difference
 
 
 def may_vary(parent: Scored, pool: Pool) -> bool:
-    """Whether it leaves a misfit, and has enough runs and only states with a meaning."""
+    """Whether there are runs whose differences may have gone unseen, and no arbitrary states."""
     structure, prepared = parent.structure, pool.task.prepared
     states, system = structure.states, structure.states.knowledge.system
     return bool(
         pool.is_exploring
-        and len(prepared.series.bounds) > _FEWEST_RUNS
+        and len(prepared.series.bounds) > 2
         and structure.observation.cells.setting != "gaussian"
         and not (system and system.per_run)
         and not (len(parent.problem.mixed) or len(states.unnamed))
         and not (structure.law and structure.is_open)
-        and (parent.leaves_misfit or structure.observation is not prepared.observation)
+        and (
+            prepared.is_brief
+            or parent.leaves_misfit
+            or structure.observation is not prepared.observation
+        )
     )
 
 
@@ -79,6 +84,8 @@ def _all_varying(parent: Scored) -> list[Scored]:
         parameters.append(replace(declared, per_run=index not in in_delays))
     if structure.is_open or knowledge.system is None:
         knowledge, naming = _closed(knowledge), naming + parent.items["terms"]
+        claims = found_traits(structure, parent.problem, parent.fit) if structure.is_open else {}
+        parent = replace(parent, structure=replace(structure, traits=claims))
     knowledge = replace(knowledge, system=replace(system, parameters=tuple(parameters)))
     return [reweighted(_fitted(parent, knowledge, _plain(parent), naming))]
 
@@ -146,5 +153,6 @@ def _fitted(
         law=parent.structure.law,
         n_effects=problem.n_effects,
         naming=naming,
+        traits=parent.structure.traits,
     )
     return Scored.of(task, structure, sample, search)

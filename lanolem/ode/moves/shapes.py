@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lanolem.formulas.families import Template
+from lanolem.formulas.families import FAMILIES, Template
+from lanolem.formulas.fields import FIELDS_OF_SHAPES
 from lanolem.formulas.tree import Formula
 from lanolem.ode.fit.autocorrelation import cell_weight
 from lanolem.ode.fit.library import Library
@@ -18,6 +19,7 @@ from lanolem.ode.library.extension import Extension, extended, term_penalty, wit
 from lanolem.ode.library.shapes import Shape, shapes_on_offer
 from lanolem.ode.pool import Pool, Proposals
 from lanolem.ode.scored import Scored
+from lanolem.ode.task import Task
 from lanolem.ode.terms import beam
 from lanolem.ode.terms.columns import WIDTH, Whitened
 from lanolem.ode.terms.descent import SAME
@@ -48,14 +50,15 @@ def may_take_shapes(parent: Scored, pool: Pool) -> bool:
     offer = pool.task.offer
     is_due = parent.leaves_misfit or not pool.has_tried("shapes", parent)
     is_usable = pool.is_exploring or parent.sample.is_tempered
-    return parent.structure.is_open and bool(offer.templates or offer.own) and is_due and is_usable
+    on_offer = offer.listed or (offer.templates and not pool.is_settled)
+    return parent.structure.is_open and bool(on_offer) and is_due and is_usable
 
 
 def shapes(parent: Scored, pool: Pool) -> Proposals:
     """Sweep over the open equations, until a sweep changes nothing."""
     task, states = pool.task, parent.structure.states
     listed = task.offer.candidates(states.knowledge.names, task.prepared.series.clock.name)
-    found = offering(parent, task.offer.templates, listed)
+    found = offering(parent, _templates(task), listed)
     if parent.sample.is_tempered:
         return [swept(found, states.knowledge.open_equations, 1.0, task.effort.shapes - 1)]
     sweeps = 1 if len(states.unnamed) else task.effort.sweeps
@@ -65,6 +68,18 @@ def shapes(parent: Scored, pool: Pool) -> Proposals:
         if not _is_worth_another_sweep(before, found, is_first=number == 0):
             break
     return [found]
+
+
+def _templates(task: Task) -> list[Template]:
+    """Those on offer, with lower odds where the user's field has no use for them."""
+    foreign = {
+        template
+        for family, fields in FIELDS_OF_SHAPES.items()
+        if task.field not in (None, *fields)
+        for template in FAMILIES[family]
+    }
+    share = 2**-task.priors.foreign_shape
+    return [t._replace(odds=share * t.odds) if t in foreign else t for t in task.offer.templates]
 
 
 def _is_worth_another_sweep(before: Scored, after: Scored, *, is_first: bool) -> bool:

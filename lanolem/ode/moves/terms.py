@@ -98,6 +98,6 @@ def rivals(parent: Scored, pool: Pool) -> Proposals:
         return []
     search = parent.search.fork()
     search.add_rivals()
+    search.evidence(parent.fit)
     search.fill_path()
-    search.evidence(search.best)
     return [parent.taking(search)]

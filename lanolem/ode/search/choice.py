@@ -13,7 +13,6 @@ from lanolem.ode.fit.problem import Fit, Problem, has_process_noise, with_slack
 from lanolem.ode.moves.long_records import carried
 from lanolem.ode.pool import Pool, attempt
 from lanolem.ode.scored import Scored
-from lanolem.ode.starts.stated import SHORT
 
 _CONVINCING = 7.0  # the bits that process noise has to gain, to be believed
 # A free run follows the data if it misses at most this share of each column's variance: without
@@ -85,7 +84,7 @@ def _is_wanted_and_follows(free: Scored, noisy: Scored) -> bool:
     is_driven = bool(np.ptp(problem.record.inputs, axis=1).any())
     missed = free.fit.noise - np.minimum(problem.noise_guess, noisy.fit.noise)
     follows = (missed < _FOLLOWS[is_driven] * problem.column_variance).all()
-    is_wanted = knowledge.by_user or problem.record.cells.max() <= SHORT
+    is_wanted = knowledge.by_user or noisy.task.prepared.is_brief
     return bool(follows and is_wanted and not problem.record.is_map)
 
 
@@ -108,6 +107,10 @@ def _completed(candidate: Scored, pool: Pool) -> Scored:
         share = sample.measured.sum() / whole.measured.sum() if sample.is_tempered else 1.0
         sample = replace(whole, weight=sample.weight * share, allowance=sample.allowance)
         candidate = carried(candidate, sample, pool)
+    if sample.is_tempered and not has_process_noise(candidate.problem, candidate.fit):
+        # The allowance served the choice. Intervals follow from the misfit that a free run has.
+        sample = replace(sample, allowance=0.0)
+        candidate = candidate.refitted(replace(candidate.structure, deterministic=True), sample)
     problem, fit = candidate.problem, candidate.fit
     problem, (fit,) = grid.subdivided(problem, [fit], grid.pieces_needed(problem, fit))
     if problem.deterministic and not candidate.structure.observation.is_correlated:
@@ -129,10 +132,8 @@ def _calibrated(final: Scored, needs_noise: bool) -> tuple[Problem, Fit, dict[st
     structure, sample = final.structure, replace(final.sample, weight=1.0, allowance=0.0)
     problem, fit, scored = final.problem, final.fit, final
     if final.sample.is_tempered or needs_noise:
-        structure = replace(structure, deterministic=structure.deterministic and not needs_noise)
-        problem = sample.conditioned(
-            problem, structure.observation, deterministic=structure.deterministic
-        )
+        structure = replace(structure, deterministic=False)
+        problem = sample.conditioned(problem, structure.observation, deterministic=False)
         held = refit(problem, with_slack(problem, fit), learn_rates=False)
         fit = held if np.isfinite(held.cost) else fit
         (refitted,) = attempt("score", lambda: [final.refitted(structure, sample, fit)])

@@ -10,11 +10,23 @@ from lanolem.formulas.laws import Placement
 from lanolem.ode.data.observation_model import ObservationModel
 from lanolem.ode.data.sample import Sample
 from lanolem.ode.library.states import States
+from lanolem.ode.pool import Failure, attempt
 from lanolem.ode.scored import Scored
 from lanolem.ode.starts import latent, polynomial, stated
 from lanolem.ode.structure import Structure
 from lanolem.ode.task import Task
 from lanolem.ode.terms.large import term_search
+
+
+def fitted_law(
+    parent: Scored, law: Placement, *, open_ended: bool = False
+) -> list[Scored | Failure]:
+    """A law's first candidates, with the data read as another candidate reads it."""
+    task, observation = parent.task, parent.structure.observation
+    knowledge = task.knowledge_of(law, open_ended=open_ended)
+    return attempt(
+        law.law.name, lambda: first_candidates(task, parent.sample, knowledge, observation, law)
+    )
 
 
 def first_candidates(

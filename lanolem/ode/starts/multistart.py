@@ -75,12 +75,12 @@ class Multistart:
         keep = np.isin(run, runs) & early
         if not np.isfinite(record.values[keep]).any(axis=0).all():
             runs, keep = np.arange(len(record.starts)), np.ones(len(run), bool)
-        self._runs, self._part = runs, record.select(keep, ~keep)
+        self._runs, self.part = runs, record.select(keep, ~keep)
         self._best: Guesses | None = None
 
     def glance(self, nudge: bool) -> Floats:
         """Each column's mean squared error, at the best of a few guesses."""
-        shooter = Shooter(self.states, self._part, nudge, near=_GLANCE_FLOOR)
+        shooter = Shooter(self.states, self.part, nudge, near=_GLANCE_FLOOR)
         drawn = shooter.scored(*self._draw(shooter, _GLANCE_SCATTER, _GLANCE_DRAWS))
         found = shooter.improved(drawn.take(np.argsort(drawn.cost)[:_GLANCE_STARTS]), _GLANCE_STEPS)
         for index in sorted(self._sizes.rough) if np.isfinite(found.cost[0]) else ():
@@ -99,7 +99,7 @@ class Multistart:
 
         Guesses lie within about e^`scatter` of their sizes. `nudge` is as for `Shooter`.
         """
-        shooter = Shooter(self.states, self._part, nudge)
+        shooter = Shooter(self.states, self.part, nudge)
         drawn = shooter.scored(*self._draw(shooter, scatter, draws))
         order = np.argsort(drawn.cost)[: max(np.isfinite(drawn.cost).sum(), 1)]
         # The best draws are often alike, and half of the starts are taken from further down.
@@ -139,7 +139,7 @@ class Multistart:
                 fitted = states.unbounded(index, wanted)
                 usable = np.isfinite(fitted) & (random.random(count) < 0.6)
                 column[usable] = fitted[usable]
-        first = np.tile(first_states(states, self._part), (count, 1, 1))
+        first = np.tile(first_states(states, self.part), (count, 1, 1))
         unknown = _without_a_guess(states)
         sizes = np.exp(scatters[:, None] * random.normal(-0.3, 1, (count, len(unknown))))
         signs = random.choice([1.0, 0.0, -1.0], sizes.shape, p=[0.65, 0.25, 0.1])

@@ -22,6 +22,7 @@ _NEAR_ENOUGH = 0.02
 _DIFFERENCE, _LONGEST_STEP = 1e-6, 1.5
 _ITERATIONS, _THINNED_EVERY, _SETTLED = 45, 9, 0.02
 _FEWEST_KEPT = 6
+OFF = -200.0  # a positive parameter that is held at zero
 _MOST_NUMBERS = 4_000_000  # in the errors of one call
 
 
@@ -52,10 +53,18 @@ class Shooter:
     """A stated model on a prepared record, ready to be shot through."""
 
     def __init__(
-        self, states: States, record: Record, nudge: bool, near: float = _NEAR_ENOUGH
+        self,
+        states: States,
+        record: Record,
+        nudge: bool,
+        near: float = _NEAR_ENOUGH,
+        toll: float = 0.0,
     ) -> None:
-        """With `nudge`, errors are corrected at the rate of the record's typical frequency."""
-        system, self.record = states.system, record
+        """With `nudge`, errors are corrected at the rate of the record's typical frequency.
+
+        `toll` is the deviance of each parameter that is not `OFF`.
+        """
+        system, self.record, self._toll = states.system, record, toll
         k, d = len(system.equations), record.values.shape[1]
         symbols = [state(index) for index in range(k)]
         columns = {int(column): symbols[index] for index, column in enumerate(states.anchors)}
@@ -206,6 +215,7 @@ class Shooter:
         return guesses._replace(cost=cost), normal, slope
 
     def _unknowns(self, parameters: Floats, first: Floats) -> Floats:
+        parameters = np.where(parameters > OFF / 2, parameters, 0.0)
         return np.hstack([parameters, first[:, :, self._free].reshape(len(first), -1)])
 
     @np.errstate(all="ignore")
@@ -214,7 +224,11 @@ class Shooter:
         cells = np.maximum(self.record.cells, 1)[:, None]
         variance = self._of_column.T @ errors**2 / cells + self._floor[:, None]
         prior = self._unknowns(parameters, first) ** 2 @ self._precision
-        cost = (cells * np.log(variance)).sum(axis=0) + prior
+        cost = (
+            (cells * np.log(variance)).sum(axis=0)
+            + prior
+            + self._toll * (parameters > OFF / 2).sum(axis=1)
+        )
         return np.where(np.isfinite(cost), cost, np.inf), variance[self._columns] ** -0.5
 
     @np.errstate(all="ignore")

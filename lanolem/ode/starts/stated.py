@@ -29,7 +29,6 @@ _SCATTERS = (1.5, 1.5, 2.5, 2.5, 3.5, 3.5)
 _SAME = 2.0  # the deviance within which two rounds agree
 _AT_NOISE_LEVEL = 1.5  # times the variance that a spline leaves
 ITERATIONS = 50  # A free run converges slowly.
-SHORT = 150  # values in a column, up to which a record is cheap to fit and weak as evidence
 _GLANCED_NODES = 400
 
 
@@ -94,7 +93,7 @@ def _optima(
     states, record, effort = guesses.states, guesses.record, task.effort
     quorum = effort.rounds / len(_SCATTERS)
     # A named law is one of many, and gets one round; or two where rounds are cheap.
-    few = round(max(quorum, 1) * (1 + (record.cells.max() <= SHORT)))
+    few = round(max(quorum, 1) * (1 + task.prepared.is_brief))
     scatters = islice(cycle(_SCATTERS), effort.rounds if states.knowledge.by_user else few)
     free_runs: list[Fit] = []
     noisy_runs: list[Fit] = []

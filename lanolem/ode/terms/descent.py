@@ -167,6 +167,8 @@ class TermSearch:
         best, offered = self.best, self.problem.library.degree <= self.top_degree
         # A term that is swapped in has to be allowed as large a rate as the one that it replaces.
         wider = np.abs(best.rates / self.problem.library.prior).max(initial=2.0) / 2
+        if wider < 2 and sum(fit.cost < best.cost + _BEHIND for fit in self.ranked) > RIVALS:
+            return
         around = Neighbourhood(self.problem, best, offered, stochastic=True, wider=wider)
         starts = (start for _, start in around.near(self.limit, RIVALS))
         self.consider([start for start in starts if start.key not in self._fits], iterations=8)

@@ -173,7 +173,6 @@ def test_linearising_by_stretches_changes_nothing(case, interpolation, monkeypat
     whole = linearised(problem, fit)
     monkeypatch.setattr(linearising, "_NUMBERS", 1)
     monkeypatch.setattr(linearising, "_FEWEST_STEPS", 3)
-    with running(2) as run:
-        pieced = linearised(problem, fit, run)
+    pieced = linearised(problem, fit)
     for ours, theirs in zip(pieced, whole, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-12, atol=1e-14)

@@ -1,0 +1,67 @@
+"""Networks of compartments or first-order reactions, as laws.
+
+A transfer is one rate constant in two equations. Compartments count from 1, as in k12.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import comb, log2
+from typing import NamedTuple
+
+from lanolem.formulas.laws import Law, Placement
+
+OUTSIDE = 0
+NETWORK = Law(
+    "first-order network",
+    "",
+    (),
+    positive=True,
+    staple=("chemistry", "pharmacokinetics"),
+    fields=("physiology", "decay", "ecology", "heat", "fluids"),
+)
+
+
+class Flow(NamedTuple):
+    """From a compartment, or from input j as −j, to a compartment or to the outside."""
+
+    source: int
+    target: int
+
+    @property
+    def constant(self) -> str:
+        return (
+            f"k{self.source}{self.target}" if self.source > 0 else f"g{-self.source}{self.target}"
+        )
+
+
+def all_flows(n_compartments: int, n_inputs: int) -> list[Flow]:
+    inside = range(1, n_compartments + 1)
+    transfers = [Flow(i, j) for i in inside for j in (OUTSIDE, *inside) if i != j]
+    return transfers + [Flow(-j, i) for j in range(1, n_inputs + 1) for i in inside]
+
+
+def network(
+    flows: Sequence[Flow], n_columns: int, n_inputs: int, *, fed_starts_empty: bool = True
+) -> Placement:
+    """The law of these flows. A compartment beyond the columns is hidden."""
+    count = max(n_columns, *map(max, flows))
+    names = {i: f"c{i}" if i <= n_columns else "pool" for i in range(1, count + 1)}
+    names |= {-j: f"u{j}" for j in range(1, n_inputs + 1)}
+    lines = [f"parameters {', '.join(flow.constant for flow in flows)} > 0"]
+    for i in range(1, count + 1):
+        gains = [f"+ {flow.constant}*{names[flow.source]}" for flow in flows if flow.target == i]
+        losses = [f"- {flow.constant}*{names[i]}" for flow in flows if flow.source == i]
+        lines.append(f"{names[i]}' = {' '.join(gains + losses).removeprefix('+ ') or 0}")
+        if i > n_columns and gains and fed_starts_empty:
+            lines.append(f"{names[i]}(0) = 0")
+    columns = tuple(names[i] for i in range(1, n_columns + 1))
+    inputs = tuple(names[-j] for j in range(1, n_inputs + 1))
+    law = replace(NETWORK, statements="\n".join(lines), measured=(columns,), inputs=inputs)
+    return Placement(law, columns)
+
+
+def graph_bits(flows: Sequence[Flow], n_compartments: int, n_inputs: int) -> float:
+    """For naming the flows: a bit for each possible loss, then how many others, and which."""
+    others = sum(flow.target != OUTSIDE for flow in flows)
+    possible = n_compartments * (n_compartments - 1 + n_inputs)
+    return n_compartments + log2(n_compartments + 1) + log2(comb(possible, others))

@@ -1,0 +1,96 @@
+"""How likely a kind of model is to be the law of a real record, before it is fitted.
+
+A law's odds follow from the fields that use it, and from how often it was the accepted law in a
+corpus of real records. Everything else that a model claims is a trait with a price in bits.
+`python -m benchmarks.learn FOLDER` sets both, and writes them to `learned.json`.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from lanolem.formulas.fields import FIELDS
+from lanolem.formulas.laws import Law, built_in_laws
+from lanolem.formulas.networks import NETWORK
+from lanolem.ode.fit.library import SHAPED
+from lanolem.ode.fit.linearising import linearised
+from lanolem.ode.fit.problem import Fit, Problem, has_process_noise
+from lanolem.ode.priors import Priors
+from lanolem.ode.structure import Structure
+
+_PLAIN_ROWS = 50  # Nobody hands in a shorter record to learn that it is a random walk.
+
+
+def law_bits(laws: Sequence[Law], field: str | None, priors: Priors) -> dict[Law, float]:
+    """For naming each of the laws that suit a record. One that suits in n ways is listed n times."""
+    fields = FIELDS if field is None else (field,)
+    weights = {name: _weights([*dict.fromkeys(laws)], name, priors) for name in fields}
+    odds = {law: sum(weights[name][law] for name in fields) for law in dict.fromkeys(laws)}
+    # A variant has the odds of its law, and pays for what it adds as a trait.
+    total = sum(odds[law] for law in laws if not law.variant) or sum(odds.values())
+    return {law: max(float(np.log2(total / each)), 0.0) for law, each in odds.items()}
+
+
+def _weights(laws: Sequence[Law], field: str, priors: Priors) -> dict[Law, float]:
+    """The Dirichlet posterior of a field's laws, in records."""
+
+    def custom(law: Law) -> float:
+        is_used = field in law.fields or not (law.fields or law.staple)
+        return 2.0 ** -(
+            0.0 if field in law.staple else priors.usual_law if is_used else priors.foreign_law
+        )
+
+    catalogue = {law.parent: custom(law) for law in (*built_in_laws(), NETWORK)}
+    counts, share = (
+        priors.accepted.get(field, {}),
+        priors.records_of_custom / sum(catalogue.values()),
+    )
+    return {law: share * custom(law) + counts.get(law.parent, 0.0) for law in laws}
+
+
+def traits(structure: Structure, problem: Problem, fit: Fit) -> Mapping[str, int]:
+    """What a model claims besides a law's name and the names of its terms. See `Priors.traits`."""
+    states, law = structure.states, structure.law
+    found = Counter(structure.traits)
+    found["hidden state"] = len(states.unnamed)
+    found["random effect"] = structure.n_effects
+    found["shared states"] = len(problem.mixed) > 0
+    found["process noise"] = states.prepared.is_brief and has_process_noise(problem, fit)
+    if law is not None and law.law.variant:
+        found[law.law.variant] = 1
+    if structure.is_open:
+        found.update(found_traits(structure, problem, fit))
+    return {name: int(count) for name, count in found.items() if count}
+
+
+def found_traits(structure: Structure, problem: Problem, fit: Fit) -> dict[str, int]:
+    """Those of the terms that a search has added."""
+    states, library, prepared = structure.states, problem.library, structure.states.prepared
+    degrees = library.degree[fit.support & ~library.required & (library.equation >= 0)]
+    if not len(degrees) and not states.knowledge.n_terms:
+        is_plain = len(prepared.curves) == 1 or prepared.record.cells.max() < _PLAIN_ROWS
+        return {"no rule": is_plain}
+    shapes = {term.instance for term in structure.shapes.present(library, fit)}
+    is_free = states.knowledge.is_blank or structure.law is not None
+    return {
+        "no law": is_free,
+        "nonlinear": is_free and bool(((degrees > 1) & (degrees < SHAPED)).any()),
+        "amended law": structure.law_name is not None,
+        "shaped": bool(shapes),
+        "sine of an amount": sum(instance.shape.is_sine_of_amount for instance in shapes),
+        "second order": structure.law is not None and structure.law_name is None,
+        "unseen cycle": _claims_a_cycle(structure, problem, fit),
+    }
+
+
+def _claims_a_cycle(structure: Structure, problem: Problem, fit: Fit) -> bool:
+    """Whether hidden states make an oscillator of a record that shows no cycle."""
+    if (
+        not len(structure.states.hidden)
+        or "cycles" in structure.states.prepared.curves
+        or problem.record.is_map
+    ):
+        return False
+    rates = np.linalg.eigvals(np.nan_to_num(np.median(linearised(problem, fit).jacobian, axis=2)))
+    return bool((np.abs(rates.imag) > np.abs(rates.real)).any())
