@@ -10,10 +10,12 @@ import click
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 from benchmarks import (
+    ablation,
     dirt,
     first_run,
     many,
     ratio,
+    real,
     records,
     recovery,
     scaling,
@@ -44,13 +46,20 @@ JOBS: dict[str, Callable[[], Rows]] = {
     "dirt": dirt.measure,
     "shaped": shaped.measure,
     "trust": trust.measure,
+    "real": real.measure,
+    "forecasts": real.measure_forecasts,
+    "ablation-moves": ablation.measure_moves,
+    "ablation-priors": ablation.measure_priors,
+    "calibration": ablation.measure_calibration,
     "many": many.measure,
     "compiling": first_run.measure,
 }
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice([*_PER_ESTIMATOR, *ESTIMATORS, *JOBS]))
+@click.argument(
+    "names", nargs=-1, type=click.Choice([*_PER_ESTIMATOR, *ESTIMATORS, *JOBS, "ablation"])
+)
 def main(names: tuple[str, ...]) -> None:
     """Run the jobs that NAMES pick: a benchmark, an estimator, or one job such as rows-LaNoLem.
 

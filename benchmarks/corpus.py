@@ -13,7 +13,6 @@ The folder holds NAME.csv for each record, with the time `t`, the columns, any i
 """
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -52,16 +51,9 @@ def read_records(folder: Path) -> list[RealRecord]:
     return records
 
 
-def real(folder: Path, seed: int = 0) -> Iterator[Case]:
-    """Each record with everything on offer."""
-    for record in read_records(folder):
-        yield Case(
-            "real",
-            record.entry["name"],
-            seed,
-            record.data,
-            partial(is_accepted, record.entry, record.data),
-            {"terms": "auto", "n_states": "auto"},
-            record.estimator,
-            record.entry["known"],
-        )
+def as_case(record: RealRecord, field: str | None = None) -> Case:
+    """The record with everything on offer."""
+    settings = {"terms": "auto", "n_states": "auto"} | ({"field": field} if field else {})
+    is_right = partial(is_accepted, record.entry, record.data)
+    name, known = record.entry["name"], record.entry["known"]
+    return Case("real", name, 0, record.data, is_right, settings, record.estimator, known)

@@ -22,7 +22,9 @@ _POINTS, _SCATTER, _TOLERANCE = 10, 0.25, 2e-4
 # A special case of a form counts if it errs by at most this many times as much, plus this share of
 # each column's range.
 _WORSE, _SLACK = 1.5, 0.01
-_TIME = sympy.Symbol("t", real=True)
+_STEPS = 50
+_SPARE_NUMBERS = 2  # that a form's constants and hidden scales may account for
+_TIME = sympy.Symbol("t")
 
 
 class Found(NamedTuple):
@@ -39,8 +41,10 @@ def is_accepted(entry: dict[str, Any], data: dict[str, Any], estimator: Any) -> 
     if not entry["forms"]:
         return None
     path = estimator.smooth(**data).states[: len(first_run(data))]
-    n_numbers = sum("[" not in n or "'[" in n for n in estimator.parameters().index)
-    return matches(entry, data, Found(estimator.to_sympy(), estimator.state_names_, path, n_numbers))
+    n_numbers = len(estimator._result.model.values)
+    return matches(
+        entry, data, Found(estimator.to_sympy(), estimator.state_names_, path, n_numbers)
+    )
 
 
 def first_run(data: dict[str, Any]) -> pd.DataFrame:
@@ -52,22 +56,23 @@ def first_run(data: dict[str, Any]) -> pd.DataFrame:
 def matches(entry: dict[str, Any], data: dict[str, Any], found: Found) -> bool:
     """Whether a model is one of a record's forms, or a special case that fits about as well."""
     columns, run = entry["columns"], first_run(data)
-    real = {sympy.Symbol(n): _symbol(n) for n in (*found.states, *entry["inputs"], "t")}
-    rates = {_symbol(n): f.xreplace(real) for n, f in zip(found.states, found.equations, strict=True)}
+    rates = {sympy.Symbol(n): f for n, f in zip(found.states, found.equations, strict=True)}
     has_delay = any(f.atoms(sympy.core.function.AppliedUndef) for f in rates.values())
-    if list(found.states[: len(columns)]) != columns or has_delay or 0 in found.equations[: len(columns)]:
+    if (
+        list(found.states[: len(columns)]) != columns
+        or has_delay
+        or 0 in found.equations[: len(columns)]
+    ):
         return False
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         error = _error(entry, data, rates, found.path)
         fits = error < _WORSE * entry["misfit"] + _SLACK
         return any(
-            (fits or found.n_numbers >= len(form["parameters"])) and _is_form(entry, form, run, rates, found.path)
+            found.n_numbers <= len(form["parameters"]) + _SPARE_NUMBERS
+            and (fits or found.n_numbers >= len(form["parameters"]))
+            and _is_form(entry, form, run, rates, found.path)
             for form in entry["forms"]
         )
-
-
-def _symbol(name: str) -> sympy.Symbol:
-    return sympy.Symbol(name, real=True)
 
 
 def _error(entry: dict[str, Any], data: dict[str, Any], rates: dict, path: Floats) -> float:
@@ -82,18 +87,24 @@ def _error(entry: dict[str, Any], data: dict[str, Any], rates: dict, path: Float
 
 def _simulated(rates: dict, start: Floats, inputs: pd.DataFrame) -> Floats:
     times, held = inputs.index.to_numpy(float), inputs.to_numpy(float).T
-    function = sympy.lambdify([*rates, *map(_symbol, inputs.columns), _TIME], list(rates.values()))
+    function = sympy.lambdify(
+        [*rates, *map(sympy.Symbol, inputs.columns), _TIME], list(rates.values())
+    )
     return odeint(
-        lambda x, t: function(*x, *(np.interp(t, times, u) for u in held), t), start, times, rtol=1e-6
+        lambda x, t: function(*x, *(np.interp(t, times, u) for u in held), t),
+        start,
+        times,
+        rtol=1e-6,
     )
 
 
 def _derivatives(rates: dict, d: int, order: int, others: list) -> Callable[..., Floats]:
     """A function of the states and of `others`, which gives the columns' derivatives."""
     found, last = [], list(rates)[:d]
+    rates = {x: f.replace(sympy.sign, lambda a: a / sympy.Abs(a)) for x, f in rates.items()}
+    rates = {x: f.replace(sympy.Abs, lambda a: sympy.sqrt(a**2)) for x, f in rates.items()}
     for _ in range(order):
         last = [f.diff(_TIME) + sum(f.diff(x) * rate for x, rate in rates.items()) for f in last]
-        last = [f.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero) for f in last]
         found += last
     function = sympy.lambdify([*rates, *others], found, cse=True)
     return lambda *values: np.array(np.broadcast_arrays(*function(*values), values[0])[:-1])
@@ -102,10 +113,10 @@ def _derivatives(rates: dict, d: int, order: int, others: list) -> Callable[...,
 def _read(entry: dict[str, Any], form: dict[str, Any]) -> tuple[dict, dict]:
     """A form's rates and parameters. Its decimal constants and its period are parameters too."""
     names = [*entry["columns"], *form["hidden_starts"]]
-    known = {n: _symbol(n) for n in (*names, *form["parameters"], *entry["inputs"], "t")}
+    known = {n: sympy.Symbol(n) for n in (*names, *form["parameters"], *entry["inputs"], "t")}
     rates = {known[n]: sympy.sympify(form["equations"][n], locals=known) for n in names}
     numbers = set().union(*(f.atoms(sympy.Float, type(sympy.pi)) for f in rates.values()))
-    freed = {number: _symbol(f"number{i}") for i, number in enumerate(sorted(numbers))}
+    freed = {number: sympy.Symbol(f"number{i}") for i, number in enumerate(sorted(numbers))}
     values = {known[n]: value for n, value in form["parameters"].items()}
     values |= {symbol: float(number) for number, symbol in freed.items()}
     return {x: f.xreplace(freed) for x, f in rates.items()}, values
@@ -120,7 +131,10 @@ def _is_form(
     scatter = np.random.default_rng(0).uniform(-_SCATTER, _SCATTER, (_POINTS, path.shape[1]))
     points = (path[rows] + scatter * np.minimum(np.abs(path[rows]), path.std(axis=0))).T
     given = [*inputs.to_numpy(float)[rows].T, run.index.to_numpy(float)[rows]]
-    order, others = max(len(rates), len(theirs)) - d + 1, [*map(_symbol, inputs.columns), _TIME]
+    order, others = (
+        max(len(rates), len(theirs)) - d + 1,
+        [*map(sympy.Symbol, inputs.columns), _TIME],
+    )
     wanted = _derivatives(rates, d, order, others)(*points, *given)
     if not np.isfinite(wanted).all():
         return False
@@ -132,18 +146,33 @@ def _is_form(
 
     start = [*path[0, :d], *form["hidden_starts"].values()]
     hidden = _simulated({x: f.xreplace(values) for x, f in theirs.items()}, start, inputs)[:, d:]
-    first = np.append(list(values.values()), np.nan_to_num(hidden[rows].T))
-    unit = np.append(np.abs(list(values.values())), np.repeat(np.abs(hidden).max(axis=0), _POINTS))
-    unit = np.nan_to_num(unit, nan=1.0) + (unit == 0)
+    # A parameter keeps its sign, unless the accepted law declares it with no bound.
+    unbounded = (line for line in entry["known"] if re.fullmatch(r"parameters [\w, ]+", line))
+    free = {word for line in unbounded for word in re.findall(r"\w+", line)}
+    positive = np.array([value > 0 and s.name not in free for s, value in values.items()])
+    usual = np.array(list(values.values()))
 
-    def errors(scaled: Floats) -> Floats:
-        numbers, states = np.split(scaled * unit, [len(values)])
-        got = function(*points[:d], *states.reshape(-1, _POINTS), *given, *numbers)
+    def errors(numbers: Floats, guess: Floats) -> Floats:
+        moved, states = np.split(numbers, [len(values)])
+        parameters = usual * np.where(positive, np.exp(moved.clip(-40, 40)), 1 + moved)
+        states = guess + np.abs(guess).max(axis=1, keepdims=True) * states.reshape(-1, _POINTS)
+        got = function(*points[:d], *states, *given, *parameters)
         return np.nan_to_num((got - wanted) / size, nan=1e3).clip(-1e6, 1e6).ravel()
 
-    # A parameter keeps its sign, unless the accepted law declares it with no bound.
-    free = {w for line in entry["known"] if re.fullmatch(r"parameters [\w, ]+", line) for w in re.findall(r"\w+", line)}
-    positive = [v > 0 and s.name not in free and not s.name.startswith("number") for s, v in values.items()]
-    lower = np.where(np.pad(positive, (0, len(first) - len(values))), 0.0, -np.inf)
-    best = least_squares(errors, first / unit, bounds=(lower, np.inf), x_scale="jac", max_nfev=150)
-    return bool(np.sqrt(np.mean(best.fun**2)) < _TOLERANCE)
+    # The form's hidden states start as in its own fit, or as the model's are.
+    guesses = [np.nan_to_num(hidden[rows].T) + 1e-9]
+    guesses += [points[d:]] * (len(rates) == len(theirs) > d)
+    start = np.zeros(len(values) + guesses[0].size)
+    method = "lm" if wanted.size >= len(start) else "trf"
+    fits = (
+        least_squares(
+            errors,
+            start,
+            args=(guess,),
+            method=method,
+            max_nfev=_STEPS * (len(start) if method == "lm" else 1),
+            ftol=1e-5,
+        )
+        for guess in guesses
+    )
+    return any(np.sqrt(np.mean(fit.fun**2)) < _TOLERANCE for fit in fits)

@@ -134,6 +134,12 @@ properties:
         known: *statements
         noise: {enum: [auto, gaussian, constant, counts, proportional, heavy-tailed, correlated]}
         interpolation: {enum: [auto, hold, linear, cubic]}
+        field:
+          enum: [
+            growth, microbiology, ecology, epidemics, pharmacokinetics, physiology, chemistry,
+            decay, mechanics, fluids, heat, circuits, control,
+          ]
+        effort: {type: number, exclusiveMinimum: 0, maximum: 100}
         holdout: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
         names: *texts
         header: {type: integer, minimum: 0}

@@ -12,7 +12,7 @@ import pandas as pd
 import lanolem
 from lanolem.cli.options import MODEL_OPTIONS
 from lanolem.cli.output import check_folder, check_target, insist, plain_warnings, say, warn
-from lanolem.cli.showing import law_lines, model_json, model_lines
+from lanolem.cli.showing import law_lines, model_json, model_lines, verdict_lines
 from lanolem.common.atomic import atomic_path
 from lanolem.common.findings import Finding
 from lanolem.common.wording import joined
@@ -98,10 +98,12 @@ def fit_files(
         findings = (*result.findings, *_units(data))
         estimator._fitted = replace(estimator._state, result=replace(result, findings=findings))
         say("")
+        tell = insist if estimator.warnings_ else say  # They refer to the rivals and the law.
+        for line in (*verdict_lines(estimator), "") if estimator.verdict_ else ():
+            tell(line)
         show(estimator, data)
         say("")
         if estimator.law_:
-            tell = insist if estimator.warnings_ else say  # they name the law's parameters
             for line in (*law_lines(estimator), ""):
                 tell(line)
     for warning in estimator.warnings_:
@@ -123,7 +125,16 @@ def _units(data: Dataset) -> tuple[Finding, ...]:
 
 def _check_method(settings: dict[str, Any]) -> None:
     if settings["method"] == "em":
-        for option in ("max_terms", "terms", "known", "noise", "interpolation", "std"):
+        for option in (
+            "max_terms",
+            "terms",
+            "known",
+            "noise",
+            "interpolation",
+            "field",
+            "effort",
+            "std",
+        ):
             if settings[option]:
                 flag = option.replace("_", "-")
                 raise InputError(f"--{flag} works only with --method ode or map.")

@@ -12,6 +12,7 @@ from lanolem.io.dataset import Dataset
 from lanolem.model.digits import notation
 from lanolem.model.estimator import Estimator
 from lanolem.model.export.outline import Outline
+from lanolem.model.verdict import contenders, percent, sentence
 from lanolem.report.findings import jump_rows, law_notes, other_notes, stacked_row
 
 
@@ -22,11 +23,31 @@ def model_lines(estimator: Estimator, precision: int = 3) -> list[str]:
     return [*_stated_lines(estimator, precision), "", *parameter_lines(estimator, precision)]
 
 
+def verdict_lines(estimator: Estimator) -> list[str]:
+    """The verdict. If it is undecided, the likeliest models follow side by side."""
+    if not estimator.verdict_:
+        return []
+    lines = [f"Verdict: {estimator.verdict_}. {sentence(estimator._state)}"]
+    shown = contenders(estimator._state)
+    shares, names = (
+        [percent(each.probability) for each in shown],
+        [each.law or "–" for each in shown],
+    )
+    for share, name, each in zip(shares, names, shown, strict=True):
+        start = f"  {share:>{max(map(len, shares))}}  {name:<{max(map(len, names))}}  "
+        lines += [
+            (" " * len(start) if row else start) + line for row, line in enumerate(each.equations)
+        ]
+    return lines
+
+
 def law_lines(estimator: Estimator, precision: int = 3) -> list[str]:
     """If the equations are a law: its name and parameters, its formulas, and a close runner-up."""
     if not estimator.law_:
         return []
     name, *runner_up = law_notes(estimator._result) or [estimator.law_]
+    if estimator.verdict_ == "undecided":  # The verdict has listed the others.
+        name, runner_up = f"If it is {name}", []
     return [name, *(f"  {line}" for line in _stated_lines(estimator, precision)), *runner_up]
 
 
@@ -38,7 +59,8 @@ def full_lines(estimator: Estimator, precision: int = 3) -> list[str]:
     """All that `show` prints: the equations, every interval, the noise, notes and warnings."""
     fitted = estimator._state
     outline, text = Outline(fitted), notation(fitted, Text, precision)
-    lines = model_lines(estimator, precision)
+    lines = [*verdict_lines(estimator), ""] if estimator.verdict_ else []
+    lines += model_lines(estimator, precision)
     if estimator.law_:
         lines += ["", *law_lines(estimator, precision)]
     if (estimator.law_ or not outline.named) and len(fitted.result.model.values):
@@ -66,9 +88,12 @@ def model_json(estimator: Estimator, precision: int = 3, data: Dataset | None = 
     content = {
         "estimator": type(estimator).__name__,
         "kind": model.kind,
+        "verdict": estimator.verdict_,
+        "probability": _strict(estimator.probability_),
         "equations": estimator._lines(precision),
         "law": estimator.law_,
         "runner_up": _runner_up(estimator),
+        "rivals": _records(estimator.rivals()),
         "states": estimator.state_names_,
         "inputs": estimator.input_names_,
         "columns": list(layout.names),
@@ -83,6 +108,11 @@ def model_json(estimator: Estimator, precision: int = 3, data: Dataset | None = 
         "outliers": _outliers(estimator, data),
         "jumps": _jumps(estimator, data),
         "mdl": _strict(estimator.mdl_),
+        "mdl_items": estimator.mdl_items_,
+        "findings": [
+            {"code": each.code, "is_warning": each.is_warning, "text": each.text}
+            for each in findings
+        ],
         "warnings": estimator.warnings_,
         "notes": estimator.notes_,
     }

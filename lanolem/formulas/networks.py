@@ -3,6 +3,7 @@
 A transfer is one rate constant in two equations. Compartments count from 1, as in k12.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from math import comb, log2
@@ -60,8 +61,21 @@ def network(
     return Placement(law, columns)
 
 
-def graph_bits(flows: Sequence[Flow], n_compartments: int, n_inputs: int) -> float:
+def graph_bits(flows: Sequence[Flow], n_compartments: int, n_inputs: int, per_loop: float) -> float:
     """For naming the flows: a bit for each possible loss, then how many others, and which."""
-    others = sum(flow.target != OUTSIDE for flow in flows)
+    others = [flow for flow in flows if flow.target != OUTSIDE]
     possible = n_compartments * (n_compartments - 1 + n_inputs)
-    return n_compartments + log2(n_compartments + 1) + log2(comb(possible, others))
+    which = log2(n_compartments + 1) + log2(comb(possible, min(len(others), possible // 2)))
+    return n_compartments + which + per_loop * _n_loops(others)
+
+
+def _n_loops(flows: Sequence[Flow]) -> int:
+    """How many of the flows lead back to where an earlier one came from."""
+    reach, count = defaultdict[int, set[int]](set), 0
+    for source, target in flows:
+        if source in reach[target]:
+            count += 1
+            continue
+        for start in [source, *(start for start, ends in reach.items() if source in ends)]:
+            reach[start] |= {target, *reach[target]}
+    return count

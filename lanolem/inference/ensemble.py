@@ -38,7 +38,7 @@ def ensemble(
     mean: Floats,
     cov: Floats,
     parameter_cov: Floats | None,
-    steps: int,
+    durations: Floats,
     drive: Floats,
     slopes: Floats | None = None,
 ) -> Iterator[tuple[slice, list[Dynamics], Floats]]:
@@ -59,15 +59,17 @@ def ensemble(
     members = [coarse.varied(change) for change in changes]
     kick_root = root(dynamics.process_cov * dynamics.step)
     work = workspace(dynamics)
-    for first in range(0, steps, _BLOCK):
-        count = min(_BLOCK, steps - first)
+    for first in range(0, len(durations), _BLOCK):
+        block = durations[first : first + _BLOCK]
+        count = len(block)
         # Drawn step by step, so that a longer forecast begins with the shorter one.
         draws = random.standard_normal((count, _MEMBERS, len(mean)))
         kicks = np.ascontiguousarray(draws.swapaxes(0, 1) @ kick_root.T)
-        durations, driven = np.full(count, dynamics.step), drive[first : first + count + 1]
+        kicks *= np.sqrt(block / dynamics.step)[:, None]
+        driven = drive[first : first + count + 1]
         runs = np.empty_like(kicks)
         for member, state, kick, run in zip(members, states, kicks, runs, strict=True):
-            free_run(member, work, state, durations, driven, kick, run)
+            free_run(member, work, state, block, driven, kick, run)
         yield slice(first, first + count), members, runs
 
 

@@ -18,9 +18,20 @@ from lanolem.data.signals import Interpolation
 from lanolem.formulas.printing import Text
 from lanolem.formulas.system import Parameter, System, polynomial_system
 from lanolem.formulas.tree import Formula
+from lanolem.model.digits import notation
 from lanolem.model.estimate import LastState
 from lanolem.model.plain import array_in, formula_from, plain, require, texts_in
-from lanolem.model.result import Candidate, Fitted, Outlier, Result, RunValue, uncoded
+from lanolem.model.result import (
+    VERDICTS,
+    Alternative,
+    Candidate,
+    Discrepancy,
+    Fitted,
+    Outlier,
+    Result,
+    RunValue,
+    uncoded,
+)
 from lanolem.model.state_space import Model
 
 FORMAT = "lanolem-model"
@@ -54,14 +65,14 @@ class Stored(NamedTuple):
 def encode(stored: Stored) -> _Entry:
     """The document, without its checksum."""
     result, layout, last = stored.fitted.result, stored.fitted.layout, stored.fitted.last_state
-    model, last_keys = result.model, ("time", "mean", "cov", "inputs", "slopes", "history")
+    model, text = result.model, notation(stored.fitted, Text)
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "written_by": f"lanolem {lanolem.__version__}",
         "estimator": stored.estimator,
         "settings": stored.settings,
-        "equations": Text(stored.fitted.names).equations(model.expansion.terms, model.rates),
+        "equations": text.equations(model.expansion.terms, model.rates),
         "data": {
             "columns": layout.names,
             "inputs": layout.input_names,
@@ -70,7 +81,20 @@ def encode(stored: Stored) -> _Entry:
             **{key: getattr(layout, key) for key in _LAYOUT_FLAGS},
         },
         "model": {"states": result.state_names, **_model_entry(model)},
-        "last_state": {key: getattr(last, key) for key in last_keys},
+        "last_state": _state_entry(last),
+        "earlier_states": list(map(_state_entry, stored.fitted.earlier_states)),
+        "verdict": result.verdict,
+        "probability": result.probability,
+        "discrepancy": result.discrepancy and [result.discrepancy.share, result.discrepancy.rate],
+        "alternatives": [
+            {
+                "model": _model_entry(rival.model),
+                "ends": list(map(_state_entry, rival.ends)),
+                "probability": rival.probability,
+                "law": rival.law,
+            }
+            for rival in result.alternatives
+        ],
         "by_run": [[run.parameter, run.run, run.value, run.std_error] for run in result.by_run],
         "outliers": [[o.run, o.row, o.column, o.value, o.expected] for o in result.outliers],
         "law": result.law,
@@ -91,6 +115,7 @@ def encode(stored: Stored) -> _Entry:
                 "terms": candidate.terms,
                 "law": candidate.law,
                 "text": candidate.text,
+                "probability": candidate.probability,
             }
             for candidate in result.candidates
         ],
@@ -129,8 +154,17 @@ def decode(document: _Entry) -> Stored:
             for run, row, column, value, expected in document["outliers"]
         ),
         law=None if document["law"] is None else str(document["law"]),
+        verdict=document["verdict"],
+        probability=float(document["probability"]),
+        alternatives=tuple(_alternative(entry, layout) for entry in document["alternatives"]),
+        discrepancy=_discrepancy(document["discrepancy"], len(layout.names)),
     )
-    fitted = Fitted(result, layout, _last_state(document["last_state"], model))
+    require(result.verdict in (None, *VERDICTS), "its 'verdict' is unknown")
+    earlier = tuple(_last_state(entry, model) for entry in document["earlier_states"])
+    fitted = Fitted(result, layout, _last_state(document["last_state"], model), earlier)
+    require(
+        all(len(r.ends) == len(fitted.ends) for r in result.alternatives), "a rival lacks a run"
+    )
     return Stored(document["estimator"], dict(document["settings"]), fitted)
 
 
@@ -166,7 +200,35 @@ def _from_version_2(old: _Entry) -> _Entry:
         codes = ("law", "runner-up")[: 1 + has_runner_up]
         for entry, code in zip(entries[len(old["warnings"]) :], codes, strict=False):
             entry["code"] = code
-    return old | {"findings": entries, "mdl_items": {}}
+    return old | {
+        "findings": entries,
+        "mdl_items": {},
+        "earlier_states": [],
+        "verdict": None,
+        "probability": "nan",
+        "discrepancy": None,
+        "alternatives": [],
+        "candidates": [candidate | {"probability": "nan"} for candidate in old["candidates"]],
+    }
+
+
+def _state_entry(last: LastState) -> _Entry:
+    return {
+        key: getattr(last, key) for key in ("time", "mean", "cov", "inputs", "slopes", "history")
+    }
+
+
+def _alternative(entry: _Entry, layout: Layout) -> Alternative:
+    model = _model(entry["model"], len(entry["model"]["formulas"]), layout)
+    ends = tuple(_last_state(end, model) for end in entry["ends"])
+    law = None if entry["law"] is None else str(entry["law"])
+    return Alternative(model, ends, float(entry["probability"]), law)
+
+
+def _discrepancy(entry: Any, d: int) -> Discrepancy | None:
+    if entry is None:
+        return None
+    return Discrepancy(float(entry[0]), array_in({"discrepancy": entry[1]}, "discrepancy", (d,)))
 
 
 def _finding_entry(finding: Finding) -> _Entry:
@@ -326,9 +388,18 @@ def _candidate(entry: _Entry, model: Model) -> Candidate:
         rates = np.zeros((k, width if terms is None else len(terms)))
         for state, term, value in entry["rates"]:
             rates[state, term] = float(value)
-    words = (None if entry[key] is None else str(entry[key]) for key in ("law", "text"))
+    law, text = (None if entry[key] is None else str(entry[key]) for key in ("law", "text"))
     scores = float(entry["mdl"]), int(entry["n_terms"])
-    return Candidate(*scores, dict(entry["settings"]), rates, entry["failure"], terms, *words)
+    return Candidate(
+        *scores,
+        dict(entry["settings"]),
+        rates,
+        entry["failure"],
+        terms,
+        law,
+        text,
+        float(entry["probability"]),
+    )
 
 
 def _nonzero(rates: Floats) -> list[tuple[int, int, float]]:

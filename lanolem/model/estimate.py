@@ -71,7 +71,8 @@ class Estimate:
         """
         reach = normal_quantile(level) * self.measurement_std
         least = -np.inf if self.least is None else self.least
-        return np.maximum(self.mean - reach, least), np.maximum(self.mean + reach, least)
+        lower = np.minimum(np.maximum(self.mean - reach, least), self.mean)
+        return lower, np.maximum(self.mean + reach, least)
 
 
 Estimate.__module__ = "lanolem"  # so that a pickle names its public home

@@ -25,6 +25,7 @@ from lanolem.model.cautions import check_rates, check_run
 from lanolem.model.digits import notation
 from lanolem.model.document import ESTIMATORS, Stored
 from lanolem.model.estimate import Estimate
+from lanolem.model.forecasting import forecast, forecast_times, run_index
 from lanolem.model.result import Fitted, Result
 from lanolem.model.routing import Routable, routing_advice
 from lanolem.model.settings import check_count
@@ -108,7 +109,8 @@ class Estimator(Routable, ABC):
             limits.check_library(n_states, len(series.input_names), 1)
         result = self._fit(series)
         result = replace(result, findings=(*series.findings, *result.findings))
-        self._fitted = Fitted(result, series.layout, result.model.last_state(series))
+        *earlier, last = result.model.last_states(series)
+        self._fitted = Fitted(result, series.layout, last, tuple(earlier))
         return self
 
     def predict(self, X: Any, t: Any = None, u: Any = None) -> Floats:
@@ -158,23 +160,29 @@ class Estimator(Routable, ABC):
         series = as_series(X, t, u, self._layout, std=std)
         return self._labelled(self._result.model.smooth(series))
 
-    def forecast(self, steps: int, u: Any = None) -> Estimate:
-        """Continue the last run of the training data.
+    def forecast(
+        self, steps: int | None = None, u: Any = None, *, t: Any = None, run: int | None = None
+    ) -> Estimate:
+        """Continue a run of the training data.
 
         Parameters
         ----------
-        steps : int
-            How many steps ahead.
+        steps : int, optional
+            How many steps ahead. Give either this or `t`.
         u : array, table or dict, optional
             The inputs at those times, (steps, m). It is needed unless they were constant within
             each run and are to stay so.
+        t : array, optional
+            Any times or dates after the end of the run, in order.
+        run : int, optional
+            Which run, counted from 0. By default the last.
 
         Returns
         -------
         Estimate
-            Its `mean` is the free run, and its `std` covers the uncertain start, coefficients and
-            process noise. `measurement_std` adds the measurement noise, and is the one to set
-            beside new measurements.
+            Its `mean` is the free run, and its `std` covers the uncertain start and coefficients,
+            the process noise, the rival models and the misfit. `measurement_std` adds the
+            measurement noise, and is the one to set beside new measurements.
 
         Warns
         -----
@@ -187,14 +195,15 @@ class Estimator(Routable, ABC):
         >>> ahead.times.round(1)
         array([20. , 20.1, 20.2])
         >>> lower, upper = ahead.band(0.9)
+        >>> est.forecast(t=[20.5, 23]).mean.shape
+        (2, 2)
         """
-        steps = check_count("steps", steps)
-        if steps > limits.MAX_ROWS:
-            raise InputError(f"steps is {steps:,}, and the limit is {limits.MAX_ROWS:,}.")
+        index = run_index(self._state, run)
+        times = forecast_times(self._state, index, steps, t)
         if u is None and self._layout.steady_inputs:
-            u = self._state.last_state.inputs[None]
-        inputs, _ = as_inputs(u, [steps], self._layout)
-        estimate = self._result.model.forecast(self._state.last_state, steps, inputs)
+            u = self._state.ends[index].inputs[None]
+        inputs, _ = as_inputs(u, [len(times)], self._layout)
+        estimate = forecast(self._state, times, inputs, index)
         check_run(self._state, estimate.states, estimate.times, inputs)
         return self._labelled(estimate)
 
@@ -490,8 +499,8 @@ class Estimator(Routable, ABC):
         Returns
         -------
         DataFrame
-            Each one's ``n_terms``, ``mdl``, ``equations`` and ``law``, and the ``extra_bits`` that
-            it takes beyond the chosen model.
+            Each one's ``n_terms``, ``mdl``, ``equations``, ``law`` and ``probability``, and the
+            ``extra_bits`` that it takes beyond the chosen model.
 
         Examples
         --------
@@ -543,6 +552,31 @@ class Estimator(Routable, ABC):
         True
         """
         return self._result.mdl
+
+    @property
+    def verdict_(self) -> str | None:
+        """How far to believe the model: "established", "likely", "undecided" or "no law".
+
+        For a stated model it says whether that describes the data. It is None for `LaNoLem`, and
+        for a model that was stored without one.
+
+        Examples
+        --------
+        >>> est.verdict_
+        'established'
+        """
+        return self._result.verdict
+
+    @property
+    def probability_(self) -> float:
+        """The probability of the chosen model among those that were tried, or NaN with no verdict.
+
+        Examples
+        --------
+        >>> est.probability_ > 0.9
+        True
+        """
+        return self._result.probability
 
     @property
     def mdl_items_(self) -> dict[str, float]:
@@ -797,7 +831,7 @@ class Estimator(Routable, ABC):
     def _repr_html_(self) -> str:
         lines = [repr(self)]
         if self.__sklearn_is_fitted__():
-            lines += self._lines()
+            lines += [f"Verdict: {self.verdict_}"] * bool(self.verdict_) + self._lines()
             lines += [f"Warning: {text}" for text in self.warnings_]
             lines += [f"Note: {text}" for text in self.notes_]
         text = html.escape("\n".join(lines), quote=False)

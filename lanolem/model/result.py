@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from math import nan
 from typing import Any, NamedTuple
 
 from lanolem.common.arrays import Floats
@@ -32,6 +33,7 @@ class Candidate:
     law: str | None = None
     text: str | None = None
     """Its equations, if its states are not the chosen model's."""
+    probability: float = nan
 
     def terms_beside(self, chosen: Model) -> tuple[Formula, ...]:
         """The terms of `rates`."""
@@ -57,6 +59,25 @@ class RunValue(NamedTuple):
     std_error: float
 
 
+class Alternative(NamedTuple):
+    """A rival that is likely enough to widen the forecasts."""
+
+    model: Model
+    ends: tuple[LastState, ...]  # of each run
+    probability: float
+    law: str | None
+
+
+class Discrepancy(NamedTuple):
+    """The standard deviation that a forecast gains because no law is exact."""
+
+    share: float  # of the change that it predicts
+    rate: Floats  # (d,) for each unit of time
+
+
+VERDICTS = ("established", "likely", "undecided", "no law")
+
+
 @dataclass(frozen=True)
 class Result:
     """The chosen model, with the evidence for choosing it."""
@@ -78,6 +99,11 @@ class Result:
     """The name of the law that the equations are, if they are one."""
     trusted: Floats | None = None
     """(2, k + m) the range of the states and inputs, if the equations hold only within it."""
+    verdict: str | None = None
+    """One of `VERDICTS`, unless the estimator or the stored format gives none."""
+    probability: float = nan
+    alternatives: tuple[Alternative, ...] = ()
+    discrepancy: Discrepancy | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -108,6 +134,12 @@ class Fitted:
     result: Result
     layout: Layout
     last_state: LastState
+    earlier_states: tuple[LastState, ...] = ()
+    """At the ends of the runs before the last."""
+
+    @property
+    def ends(self) -> tuple[LastState, ...]:
+        return (*self.earlier_states, self.last_state)
 
     @property
     def names(self) -> Names:

@@ -1,6 +1,7 @@
 """A fitted model, and all that is computed from one: predictions, smoothing and free runs."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -102,19 +103,38 @@ class Model(Definition):
             history=history,
         )
 
+    def last_states(self, series: Series) -> tuple[LastState, ...]:
+        """That of each run."""
+        return tuple(self.last_state(series.rows(*run)) for run in pairwise(series.bounds.tolist()))
+
+    @property
+    def signal_spread(self) -> Floats:
+        """(d,) the standard deviation of each column without its noise."""
+        return np.sqrt(self._signal_variance)
+
     def forecast(self, start: LastState, steps: int, inputs: Floats | None = None) -> Estimate:
-        """The free run from `start`, with `inputs` (steps, m) at the forecast times.
+        """`forecast_at` the next few steps."""
+        times = start.time + self.step * np.arange(1, steps + 1, dtype=np.float64)
+        return self.forecast_at(start, times, inputs)
+
+    def forecast_at(self, start: LastState, times: Floats, inputs: Floats | None) -> Estimate:
+        """The free run from `start`, with `inputs` (len(times), m) at those later times.
 
         `std` is the spread about that run of an ensemble that draws its start, its parameters and
         its process noise. From a blow-up on, the mean is NaN and `std` is infinite.
         """
-        times = start.time + self.step * np.arange(steps + 1, dtype=np.float64)
-        driven = np.vstack([start.inputs, self._inputs(inputs, steps)])
-        drive = self._drive(times, driven, start.history)
-        states = self._run(start.mean, np.full(steps, self.step), drive)[1:]
+        knots = np.append(start.time, times)
+        # Process noise enters at least once a step.
+        pieces = np.ceil(np.round(np.diff(knots) / self.step, 6)).clip(1).astype(np.int64)
+        ends, steps = np.cumsum(pieces), int(pieces.sum())
+        durations = np.repeat(np.round(np.diff(knots) / self.step / pieces, 9) * self.step, pieces)
+        driven = np.vstack([start.inputs, self._inputs(inputs, len(times))])
+        fine = np.interp(np.arange(steps + 1), np.append(0, ends), knots)
+        drive = self._drive(knots, driven, start.history, fine)
+        states = self._run(start.mean, durations, drive)[1:]
         std, space = np.empty((steps, len(self.loadings))), self.space
         for block, members, runs in ensemble.ensemble(
-            space.dynamics, start.mean, start.cov, self._shift_cov, steps, drive, start.slopes
+            space.dynamics, start.mean, start.cov, self._shift_cov, durations, drive, start.slopes
         ):
             own = drive[1:][block]
             with np.errstate(over="ignore", invalid="ignore"):
@@ -124,7 +144,7 @@ class Model(Definition):
                     columns[member] = varied.observe(runs[member], own)
                 centre = space.observe(states[block], own)
                 std[block] = ensemble.spread(self._deviations(columns, centre))
-        return self._estimate(states, drive[1:], std, times[1:])
+        return self._estimate(states[ends - 1], drive[ends], std[ends - 1], times)
 
     def simulate(self, x0: Floats, times: Floats, inputs: Floats | None = None) -> Floats:
         """(len(times), k) the noise-free run from `x0` at `times[0]`; NaN from a blow-up on.
@@ -148,11 +168,15 @@ class Model(Definition):
         # The kernels do not check bounds, so a wrong shape must fail here.
         return _plain(np.reshape(() if inputs is None else inputs, (n_rows, self.system.n_inputs)))
 
-    def _drive(self, times: Floats, inputs: Floats, history: Floats | None) -> Floats:
+    def _drive(
+        self, times: Floats, inputs: Floats, history: Floats | None, at: Floats | None = None
+    ) -> Floats:
+        """What drives the model `at` some times, by default those at which the inputs are given."""
+        at = times if at is None else at
         known = np.column_stack([times, inputs])
         known = known if history is None else np.vstack([history, known])
         signals = Signals(known[:, 0], np.array([0, len(known)]), known[:, 1:], self.interpolation)
-        return rows.drive(signals, self.delays, np.zeros(len(times), np.int64), times)
+        return rows.drive(signals, self.delays, np.zeros(len(at), np.int64), at)
 
     def _run(self, start: Floats, durations: Floats, drive: Floats) -> Floats:
         dynamics = self.space.dynamics._replace(tolerance=TIGHTEST)

@@ -110,6 +110,6 @@ def _comparison(fitted: Fitted, rows: Iterable[Candidate]) -> pd.DataFrame:
         return "\n".join(text.equations(terms, candidate.rates))
 
     return pd.DataFrame(
-        [(c.n_terms, c.mdl, c.mdl - result.mdl, equations(c), c.law) for c in rows],
-        columns=["n_terms", "mdl", "extra_bits", "equations", "law"],
+        [(c.n_terms, c.mdl, c.mdl - result.mdl, equations(c), c.law, c.probability) for c in rows],
+        columns=["n_terms", "mdl", "extra_bits", "equations", "law", "probability"],
     )

@@ -16,23 +16,23 @@ from lanolem.model.state_space import Model
 from lanolem.model.terms import Expansion
 from lanolem.ode.fit.linearising import linearised
 from lanolem.ode.fit.observation import observe
+from lanolem.ode.fit.problem import Fit, Problem
 from lanolem.ode.fit.regression import adjustable, rate_covariance, regress
 from lanolem.ode.library.states import States
 from lanolem.ode.scored import Scored
-from lanolem.ode.search.choice import Choice
 
 
-def as_model(choice: Choice) -> Model:
-    """The equations with their uncertainty, the noise, and the prior of a run's first state."""
-    final, observation = choice.final, choice.final.structure.observation
+def as_model(final: Scored, noisy: Problem, calibrated: Fit) -> Model:
+    """A candidate's equations with their uncertainty, and the noise levels of another fit."""
+    observation = final.structure.observation
     states, problem, fit = final.structure.states, final.problem, final.fit
     prepared, k, series = states.prepared, states.count, states.prepared.series
     scale, column_scale = states.scale[:k], prepared.column_scale
     system, values, slopes, _ = final.equations
     slopes, laws = slopes[:, fit.support], observation.noise_laws()
     (loadings, offset), (mean, variance) = _loadings(final), _first_state(final)
-    process = choice.calibrated.process[:k] * choice.noisy.stochastic[:k]
-    noise = choice.calibrated.noise / [law.long_run for law in laws]
+    process = calibrated.process[:k] * noisy.stochastic[:k]
+    noise = calibrated.noise / [law.long_run for law in laws]
     # Weighing cells by their errors overstates what heavy tails leave of the information.
     inflation = np.mean([1 + 2 / (law.tails + 1) for law in laws])
     return Model(

@@ -57,6 +57,8 @@ def traits(structure: Structure, problem: Problem, fit: Fit) -> Mapping[str, int
     found["random effect"] = structure.n_effects
     found["shared states"] = len(problem.mixed) > 0
     found["process noise"] = states.prepared.is_brief and has_process_noise(problem, fit)
+    if structure.law_name:
+        found["law parameter"] = len(states.parameters)
     if law is not None and law.law.variant:
         found[law.law.variant] = 1
     if structure.is_open:

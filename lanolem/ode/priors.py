@@ -15,6 +15,7 @@ from typing import Any
 DEVIANCE_PER_BIT = 2 * log(2)
 """A fit works in deviance, which is −2 ln(probability), and so in the units of χ²."""
 
+LEARNED = Path(__file__).with_name("learned.json")
 TRAITS = {
     "no law": 5.0,  # Its terms were searched for.
     "nonlinear": 1.0,  # Some of those are products or powers.
@@ -24,7 +25,8 @@ TRAITS = {
     "hidden state": 9.4,  # Neither a column nor a formula defines a state, so its scale is free.
     "second order": 6.5,  # A lone column's velocity is a state.
     "unseen cycle": 6.0,  # Hidden states make an oscillator of a record with no cycle.
-    "shared states": 4.0,  # It has fewer states than columns.
+    "shared states": 12.0,  # It has fewer states than columns.
+    "law parameter": 0.5,  # A law has a parameter.
     "amended law": 4.3,  # A law has more terms.
     "random effect": 2.2,  # A parameter differs by run, and the user did not say so.
     "process noise": 2.0,  # A brief record is said to be driven by noise.
@@ -35,7 +37,7 @@ TRAITS = {
 
 @cache
 def _learned(key: str) -> Any:
-    return json.loads(Path(__file__).with_name("learned.json").read_text(encoding="utf-8"))[key]
+    return json.loads(LEARNED.read_text(encoding="utf-8"))[key]
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class Priors:
     """In place of those odds, for a shape that the user listed."""
 
     # Naming a law, in a field.
+    back_flow: float = 3.0
+    """For each flow of a network that closes a loop."""
     usual_law: float = 2.6
     """For a law that the field uses, against one that it would try first."""
     foreign_law: float = 8.0
@@ -79,6 +83,8 @@ class Priors:
     """By field, on how many real records each law was the accepted one."""
     traits: Mapping[str, float] = field(default_factory=lambda: TRAITS | _learned("traits"))
     """What else a model may claim."""
+    trust: float = field(default_factory=lambda: _learned("trust"))
+    """What a bit counts for in a model's probability, where no model is exact."""
 
     # Naming the observation model.
     noise_law: float = 6.5
@@ -97,6 +103,15 @@ class Priors:
     """Above its floor. Of two models that fit alike, the plain differential equation wins."""
     precision: float = 0.5
     """Of a column's precision. A few rows would often prefer no measurement noise at all."""
+
+    # That no law is exact.
+    misfit: float = 0.03
+    """The share of a column's spread, about 1% of its range, by which a true law may miss it."""
+    quirk: float = 10.0
+    """What a model may spend on names and claims to mend so small a misfit, on many rows."""
+    extrapolation: tuple[float, float] = (0.0, 0.0)
+    """What a forecast errs by where no model is exact: as a share of the change that it predicts,
+    and in noise levels for each length of a run that it looks ahead."""
 
     # Widths, which turn the precision of a fitted number into bits.
     product_width: float = 2.0

@@ -7,44 +7,57 @@ import numpy as np
 
 from lanolem.common.arrays import Floats
 from lanolem.formulas.expansion import expand
-from lanolem.formulas.printing import Text
-from lanolem.model.result import Candidate, Result
+from lanolem.model.result import Candidate, Discrepancy, Result
 from lanolem.model.state_space import Model
-from lanolem.model.terms import Expansion
 from lanolem.ode.diagnostics.notes import notes
 from lanolem.ode.diagnostics.remedies import likeliest_remedy
+from lanolem.ode.diagnostics.verdict import verdict
 from lanolem.ode.diagnostics.warnings import APPROXIMATE, warnings
-from lanolem.ode.fit.gauss_newton import with_fixed_signs
-from lanolem.ode.fit.problem import Fit
-from lanolem.ode.library.equations import equations, monomial_rates
 from lanolem.ode.model import as_model, outliers, run_values
 from lanolem.ode.priors import DEVIANCE_PER_BIT
+from lanolem.ode.rivals import alternatives, compared
 from lanolem.ode.scored import Scored
 from lanolem.ode.search.choice import Choice
-
-_RIVALS = 20  # of a family, kept beside its best model of each size
 
 
 def result_of(choice: Choice) -> Result:
     final = choice.final
     final.task.run.stage("Checking the model")
-    model, mdl, remedy = as_model(choice), sum(choice.items.values()), likeliest_remedy(choice)
+    model = as_model(final, choice.noisy, choice.calibrated)
+    rivals, remedy = compared(choice, model), likeliest_remedy(choice)
+    candidates = [rival.candidate for rival in rivals]
+    if remedy:  # A law that only stands in for something else does not lend its name.
+        candidates[0] = replace(candidates[0], law=None)
     result = Result(
         model=model,
         state_names=final.structure.states.knowledge.names.states,
-        mdl=mdl,
+        mdl=candidates[0].mdl,
         mdl_items=choice.items,
-        candidates=(*_candidates(choice, model, mdl), *_failures(choice)),
+        probability=candidates[0].probability,
+        candidates=(*candidates, *_failures(choice)),
+        alternatives=alternatives(rivals),
+        discrepancy=_discrepancy(choice),
         evidence=_evidence(choice, model),
         by_run=run_values(final),
         outliers=outliers(final, model),
-        # A law that only stands in for something else does not lend its name.
-        law=None if remedy else final.structure.law_name,
+        law=candidates[0].law,
     )
     doubts = warnings(choice, result, remedy)
     if choice.shortfall or any(doubt.code in APPROXIMATE for doubt in doubts):
         result = replace(result, trusted=_range(final))
+    result = replace(result, verdict=verdict(choice, result, doubts))
     return replace(result, findings=(*doubts, *notes(choice, result)))
+
+
+def _discrepancy(choice: Choice) -> Discrepancy:
+    """A forecast errs beyond its own uncertainty, unless many rows have shown the model exact."""
+    prepared, (share, drift) = choice.pool.task.prepared, choice.pool.task.priors.extrapolation
+    duration = prepared.record.steps.sum() / len(prepared.record.starts) * prepared.step
+    noise = np.sqrt(choice.final.fit.noise) * prepared.column_scale
+    is_unproven = choice.leaves_misfit or prepared.is_brief
+    return Discrepancy(
+        share * is_unproven * prepared.is_transient, drift * is_unproven * noise / duration
+    )
 
 
 def _range(final: Scored) -> Floats:
@@ -54,64 +67,6 @@ def _range(final: Scored) -> Floats:
         [path, final.problem.record.inputs * states.prepared.input_scale[:, None]]
     )
     return np.array([variables.min(axis=1), variables.max(axis=1)])
-
-
-def _candidates(choice: Choice, model: Model, mdl: float) -> Iterator[Candidate]:
-    """Each family's best. One with the chosen states adds its nearest sets and its path."""
-    winner, names = choice.ranked[0], choice.final.structure.states.knowledge.names.states
-    for champion in choice.ranked:
-        bits = mdl + champion.behind(winner)
-        champion = choice.reported if champion is winner else champion
-        if champion.structure.states.knowledge.names.states != names:
-            yield _as_text(champion, bits)
-            continue
-        path = {fit.key for fit in champion.search.path}
-        for rank, fit in enumerate(champion.search.ranked):
-            if np.isfinite(fit.cost) and (rank <= _RIVALS or fit.key in path):
-                extra = champion.extra_bits(fit)
-                is_chosen = champion is choice.reported and fit is champion.fit
-                shown = choice.final.fit if is_chosen else fit
-                yield _as_rates(champion, shown, bits + extra, model, is_chosen=is_chosen)
-
-
-def _expansion(candidate: Scored, fit: Fit) -> Expansion:
-    structure, shown = candidate.structure, with_fixed_signs(candidate.problem, fit)
-    system, values, *_ = equations(structure.states, structure.shapes, candidate.problem, shown)
-    return Expansion(system, values, structure.states.knowledge.powers[:0])
-
-
-def _as_text(candidate: Scored, bits: float) -> Candidate:
-    structure, table = candidate.structure, _expansion(candidate, candidate.fit)
-    lines = Text(structure.states.knowledge.names).equations(table.terms, table.rates)
-    return Candidate(
-        bits,
-        int(np.count_nonzero(table.rates)),
-        {"n_states": float(structure.states.count)},
-        law=None if structure.is_open else structure.law_name,
-        text="\n".join(lines),
-    )
-
-
-def _as_rates(
-    candidate: Scored, fit: Fit, bits: float, model: Model, *, is_chosen: bool
-) -> Candidate:
-    structure, problem, listed = candidate.structure, candidate.problem, model.expansion.powers
-    knowledge = structure.states.knowledge
-    is_plain = knowledge.system is None and not structure.shapes.present(problem.library, fit)
-    if is_plain and listed is not None and np.array_equal(listed, knowledge.powers):
-        rates, terms = (
-            monomial_rates(structure.states, problem, with_fixed_signs(problem, fit)),
-            None,
-        )
-    else:
-        table = _expansion(candidate, fit)
-        rates, terms = table.rates, table.terms
-    # A rival has a law's name only if it is that law, with no term added.
-    is_law = is_chosen or problem.library.required[fit.support].all()
-    settings, count = {"n_states": float(structure.states.count)}, int(np.count_nonzero(rates))
-    return Candidate(
-        bits, count, settings, rates, None, terms, structure.law_name if is_law else None
-    )
 
 
 def _failures(choice: Choice) -> Iterator[Candidate]:

@@ -35,9 +35,10 @@ def price(
     terms, levels = problem.library.penalties(fit.support), variance_penalty(problem, fit)
     # What the fit integrated out, by Laplace's approximation, and the cost of what it did not.
     parameters = fit.cost - problem.weight * fit.misfit - terms
-    parameters += _loadings(problem, fit) + _hidden_starts(structure.states, problem, fit)
+    as_parameters, as_fitted = _hidden_starts(structure.states, problem, fit)
+    parameters += _loadings(problem, fit) + as_parameters
     data, outliers = np.sum(list(_columns(structure, sample, problem, fit)), axis=0)
-    data += fit.misfit - levels
+    data += fit.misfit - levels - as_fitted
     jumps = int(observation.jumps[sample.rows].sum())
     changed_interpolation = observation.interpolation != task.prepared.observation.interpolation
     deviances = {
@@ -92,16 +93,16 @@ def _loadings(problem: Problem, fit: Fit) -> float:
     return float((len(fit.states) + 1) * np.log1p(precision).sum())
 
 
-def _hidden_starts(states: States, problem: Problem, fit: Fit) -> float:
-    """What makes a hidden state's open start cost as much as a parameter in its place.
+def _hidden_starts(states: States, problem: Problem, fit: Fit) -> tuple[float, float]:
+    """The deviance of the hidden states' open starts as parameters, and as the fit counted them.
 
-    The fit gives it a normal prior about its own path, which no reader would know beforehand.
+    It gives each a normal prior about its own path, which no reader would know beforehand.
     """
     system = states.knowledge.system
     named = np.setdiff1d(states.hidden[states.hidden < states.count], states.unnamed)
     free = np.setdiff1d(named, list(dict(system.initial))) if system else named
     if not len(free):
-        return 0.0
+        return 0.0, 0.0
     starts, prior = problem.record.starts, problem.first_variance[free]
     first = fit.states[free][:, starts].T
     known = smoothed(problem, fit).freedom.information[starts][:, free, free]
@@ -112,7 +113,7 @@ def _hidden_starts(states: States, problem: Problem, fit: Fit) -> float:
     width = states.priors.parameter_width
     declared = -2 * np.log(student_density((fitted / width) ** 2, 2.0) / (width * slope))
     normal = (first - problem.first_mean[free]) ** 2 / prior + np.log(prior) + _LOG_2PI
-    return float((declared - problem.weight * normal).mean(axis=0).sum())
+    return float(declared.mean(axis=0).sum()), float(normal.mean(axis=0).sum())
 
 
 def _columns(

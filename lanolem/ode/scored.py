@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lanolem.common.arrays import Floats
 from lanolem.errors import FitError
 from lanolem.ode.data.sample import Sample
 from lanolem.ode.fit.autocorrelation import leaves_misfit
@@ -83,6 +84,11 @@ class Scored:
         """The number of terms in its equations."""
         optional = ~self.problem.library.required[list(self.structure.terms)]
         return self.structure.states.knowledge.n_terms + int(optional.sum())
+
+    @property
+    def squared_error(self) -> Floats:
+        """(d,) the mean variance of a cell about the fitted path."""
+        return self.fit.noise * self.problem.record.mean_scale
 
     @cached_property
     def leaves_misfit(self) -> bool:

@@ -76,6 +76,10 @@ class Task:
         law = placement.knowledge(series.names, series.input_names, degree, open_ended=open_ended)
         return replace(law, noise_std=known.noise_std, allowed=law.allowed & self.offer.polynomial)
 
+    def allows(self, placement: Placement) -> bool:
+        """Whether a law has few enough terms."""
+        return self.max_terms is None or self.knowledge_of(placement).n_terms <= self.max_terms
+
     def _suits(self, law: Law) -> bool:
         prepared, m = self.prepared, len(self.prepared.input_scale)
         # With one level an input cannot be told from a constant, and a steady one may be left out.

@@ -49,7 +49,7 @@ def _axis_label(estimator: Estimator, name: str, width: int = _AXIS_WIDTH) -> st
     return plain(with_unit(name, estimator._result.findings), width)
 
 
-def _time_axis(ax: Axes, estimator: Estimator) -> None:
+def time_axis(ax: Axes, estimator: Estimator) -> None:
     clock = estimator._layout.clock
     if clock.kind in ("date", "period"):
         ax.xaxis_date()
@@ -62,7 +62,7 @@ def _time_axis(ax: Axes, estimator: Estimator) -> None:
     ax.margins(x=0.01)
 
 
-def _positions(clock: Clock, times: Floats) -> Floats:
+def positions(clock: Clock, times: Floats) -> Floats:
     """Times as the axis counts them."""
     if clock.kind not in ("date", "period"):
         return times
@@ -109,7 +109,7 @@ def _curve(
     times = _end_to_end(fine, view.model.step)
     rows = _extremes(np.where(times >= start, mean, np.nan))
     cuts = _breaks(view, rows)
-    x = _positions(fine.clock, times[rows]) if len(fine.bounds) == 2 else times[rows]
+    x = positions(fine.clock, times[rows]) if len(fine.bounds) == 2 else times[rows]
     x, y = np.insert(x, cuts, np.nan), np.insert(mean[rows], cuts, np.nan)
     ax.plot(x, y, color=colour, linewidth=1.4 if len(x) < 700 else 0.9, label=label, zorder=3)
     if band is not None:
@@ -128,14 +128,14 @@ def _band(ax: Axes, x: Floats, band: Floats, colour: str) -> None:
     ax.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0, zorder=1)
 
 
-def _cells(ax: Axes, view: View, column: int, colour: str, first_row: int = 0) -> None:
+def draw_cells(ax: Axes, view: View, column: int, colour: str, first_row: int = 0) -> None:
     """A column's values as dots, its bounds as triangles and its outliers as crosses."""
     series = view.series
     times, values = _end_to_end(series, view.model.step), series.values[:, column]
 
     def points(cells: Floats) -> tuple[Floats, Floats]:
         rows = first_row + _extremes(cells[first_row:])
-        x = _positions(series.clock, times[rows]) if len(series.bounds) == 2 else times[rows]
+        x = positions(series.clock, times[rows]) if len(series.bounds) == 2 else times[rows]
         return x, cells[rows]
 
     _dots(ax, *points(view.measured[:, column]), colour)
@@ -158,7 +158,7 @@ def _shade_gaps(ax: Axes, series: Series, times: Floats, column: int, step: floa
     gaps = gaps[np.argsort(-lengths[gaps])[:_MOST_GAPS]]
     if gaps.size:
         edges = np.concatenate([seen[gaps], seen[gaps + 1]])
-        edges = _positions(series.clock, edges) if len(series.bounds) == 2 else edges
+        edges = positions(series.clock, edges) if len(series.bounds) == 2 else edges
         boxes = [[(a, 0), (b, 0), (b, 1), (a, 1)] for a, b in edges.reshape(2, -1).T]
         shading = PolyCollection(boxes, facecolor=GAP, transform=ax.get_xaxis_transform(), zorder=0)
         ax.add_collection(shading, autolim=False)
@@ -167,7 +167,7 @@ def _shade_gaps(ax: Axes, series: Series, times: Floats, column: int, step: floa
 def _frame(ax: Axes, view: View, names: Sequence[str]) -> None:
     series = view.series
     if len(series.bounds) == 2:
-        _time_axis(ax, view.estimator)
+        time_axis(ax, view.estimator)
     else:
         ax.set_xlabel(f"time, with the {len(series.bounds) - 1} runs end to end")
         ax.margins(x=0.01)
@@ -183,7 +183,7 @@ def draw_series(ax: Axes, view: View, columns: Sequence[int], first_row: int = 0
     bands = np.array(replace(estimate, measurement_std=estimate.std).band())
     for index, column in enumerate(columns):
         colour, label = COLOURS[index % len(COLOURS)], plain(view.label(series.names[column]))
-        _cells(ax, view, column, DATA if len(columns) == 1 else colour, first_row)
+        draw_cells(ax, view, column, DATA if len(columns) == 1 else colour, first_row)
         mean, band = estimate.mean[:, column], bands[:, :, column]
         _curve(ax, view, mean, band, colour, label, times[first_row])
     if len(columns) == 1:
@@ -195,7 +195,7 @@ def draw_series(ax: Axes, view: View, columns: Sequence[int], first_row: int = 0
 def draw_free_run(ax: Axes, view: View, columns: Sequence[int]) -> None:
     colours = [COLOURS[index % len(COLOURS)] for index in range(len(columns))]
     for column, colour in zip(columns, colours, strict=True):
-        _cells(ax, view, column, DATA if len(columns) == 1 else colour)
+        draw_cells(ax, view, column, DATA if len(columns) == 1 else colour)
     signal = view.smoothed.mean[:, columns]  # it goes beyond the data where a sensor saturates
     ax.update_datalim([(0, signal.min()), (0, signal.max())], updatex=False)
     low, high = _reach(ax)
@@ -234,7 +234,7 @@ def draw_input(ax: Axes, view: View, column: int) -> None:
 def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Sequence[int]) -> None:
     """`future` counts time in numbers, as the model's own forecast does."""
     layout, start = estimator._layout, estimator._state.last_state
-    x = _positions(layout.clock, np.append(start.time, future.times))
+    x = positions(layout.clock, np.append(start.time, future.times))
     now = estimator._result.model.observe_last(start)
     had_data, bands = ax.has_data(), np.array(future.band())
     low, high = ax.dataLim.intervaly
@@ -253,7 +253,7 @@ def draw_forecast(ax: Axes, estimator: Estimator, future: Estimate, columns: Seq
         _band(ax, x, np.where(np.isnan(mean), np.nan, np.column_stack([first, band])), colour)
     ax.axvline(x[0], color=RULE, linewidth=0.8, linestyle=":")
     ax.update_datalim([(x[-1], now[columns[0]])])
-    _time_axis(ax, estimator)
+    time_axis(ax, estimator)
     if not had_data and len(columns) > 1:
         ax.legend(frameon=False, fontsize="small")
     elif len(columns) == 1:

@@ -7,7 +7,7 @@ import numpy as np
 from lanolem.common.findings import Finding
 from lanolem.common.wording import counted
 from lanolem.data.series import Series
-from lanolem.formulas.printing import format_number, quote
+from lanolem.formulas.printing import digits_for, format_number, quote
 from lanolem.io.dataset import Dataset
 from lanolem.model.result import Outlier, Result
 from lanolem.ode.diagnostics.warnings import jump_warning
@@ -63,10 +63,13 @@ def worst_outliers(result: Result, count: int) -> list[Outlier]:
 
 def _outlier_note(result: Result, data: Dataset) -> str:
     count, series = len(result.outliers), data.series
+    noise = np.sqrt(np.diag(result.model.noise_cov))
     cells = "; ".join(
-        f"{quote(series.names[own.column])} is {own.value:g} at "
-        f"{data.place(stacked_row(series, own))}, where {format_number(own.expected)} was expected"
-        for own in worst_outliers(result, _MOST_NAMED)
+        f"{quote(series.names[cell.column])} is {cell.value:g} at "
+        f"{data.place(stacked_row(series, cell))}, where "
+        f"{format_number(cell.expected, digits_for(cell.expected, noise[cell.column]))} "
+        "was expected"
+        for cell in worst_outliers(result, _MOST_NAMED)
     )
     what = "was discounted as an outlier" if count == 1 else "were discounted as outliers"
     return f"{counted(count, 'cell')} {what}{'. The worst' * (count > _MOST_NAMED)}: {cells}."

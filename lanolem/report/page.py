@@ -19,11 +19,13 @@ from lanolem.io.dataset import Dataset
 from lanolem.model.digits import notation
 from lanolem.model.estimator import Estimator
 from lanolem.model.export.latex import Paper
+from lanolem.model.verdict import contenders, percent, sentence
 from lanolem.report import drawing, findings
 from lanolem.report.holdout import HeldOut
 from lanolem.report.images import Image, render, report_style
 from lanolem.report.notation import number, short_names
 from lanolem.report.parameters import parameter_rows
+from lanolem.report.rivals import draw_contenders
 from lanolem.report.typeset import bits, differences, margin, stated, typeset
 from lanolem.report.view import FREE_ROWS, View
 
@@ -38,14 +40,14 @@ _NOTABLE_CORRELATION = 0.2
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Rating:
     """What the held-out rows say, in a sentence. `tone` is "good", "fair" or "poor"."""
 
     tone: str
     text: str
 
 
-def judge(held_out: HeldOut) -> Verdict:
+def judge(held_out: HeldOut) -> Rating:
     overall = held_out.overall
     phrases, ratios = [], []
     for method, name in (("persistence", "repeating the last value"), ("linear", "a linear model")):
@@ -61,8 +63,8 @@ def judge(held_out: HeldOut) -> Verdict:
     tone = "good" if max(ratios) < 1 - _TIE else "fair" if max(ratios) <= 1 + _TIE else "poor"
     text = f"On {held_out.n_test:,} held-out rows, the one-step error is {', and '.join(phrases)}."
     if tone == "good" and held_out.n_test < _FEWEST_CONVINCING:
-        return Verdict("fair", text + " So few rows prove little.")
-    return Verdict(tone, text)
+        return Rating("fair", text + " So few rows prove little.")
+    return Rating(tone, text)
 
 
 def write_report(
@@ -90,12 +92,14 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, bits=bits, margin=margin)
+    environment.filters.update(number=number, bits=bits, margin=margin, percent=percent)
     return environment.get_template("report.html").render(
         version=__version__,
         file_name=os.fsencode(data.path.name).decode("utf-8", "replace"),
         account=data.account(),
         estimator=estimator,
+        meaning=sentence(estimator._state),
+        contenders=contenders(estimator._state),
         label=view.label,
         kind=model.kind,
         step=model.step,
@@ -128,7 +132,7 @@ def render_report(view: View, data: Dataset, held_out: HeldOut | str) -> str:
         unmeasured=unmeasured,
         latex=estimator._state.lines(notation(estimator._state, Paper, 6)),
         held_out=held_out,
-        verdict=judge(held_out) if isinstance(held_out, HeldOut) else None,
+        rating=judge(held_out) if isinstance(held_out, HeldOut) else None,
         residuals=_residual_rows(view),
         rivals=differences(estimator),
         images=images,
@@ -157,6 +161,17 @@ def _images(view: View, unmeasured: list[str]) -> dict[str, list[Image]]:
         "series": [
             strip(view.label(series.names[c]), partial(drawing.draw_series, view=view, columns=[c]))
             for c in columns
+        ],
+        "contenders": [
+            render(
+                view.label(series.names[c]),
+                partial(draw_contenders, view=view, column=c),
+                height=260,
+                wide=len(columns) == 1,
+                labelled=False,
+            )
+            for c in columns
+            if estimator.verdict_ == "undecided" and estimator._result.alternatives
         ],
         "free_run": [
             strip(

@@ -42,6 +42,7 @@ class Rival:
 
     n_terms: int
     extra_bits: float
+    probability: float
     changes: list[_Change]
     settings: str
     law: str | None
@@ -119,6 +120,7 @@ def differences(estimator: Estimator) -> list[Rival]:
         Rival(
             rival.n_terms,
             rival.mdl - result.mdl,
+            rival.probability,
             []
             if rival.rates is None
             else list(changes(rival.terms_beside(result.model), rival.rates)),

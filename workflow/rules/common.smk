@@ -60,6 +60,8 @@ MODEL_KEYS = {
     "terms": "terms",
     "noise": "noise",
     "interpolation": "interpolation",
+    "field": "field",
+    "effort": "effort",
     "method": "method",
 }
 # A file's report comes from the recommended estimator, if the study has it.

@@ -1,15 +1,20 @@
 """What the reader of the equations should know, and that is no cause for doubt."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from lanolem.common.findings import Finding, note
 from lanolem.common.wording import counted, joined
-from lanolem.formulas.printing import format_number, quote
+from lanolem.formulas.fields import FIELDS
+from lanolem.formulas.printing import format_number, quote, with_error
 from lanolem.model.result import Result
 from lanolem.model.terms import parameter_names
+from lanolem.ode.diagnostics.verdict import SLIGHT_MISFIT, relative_misfit
+from lanolem.ode.scored import Scored
 from lanolem.ode.search.choice import Choice
+from lanolem.ode.task import Task
 
 _CLOSE_BITS = 8.0
 _NOISE_LAWS = {
@@ -22,7 +27,7 @@ _WAYS = {"hold": "hold their value until the next row", "cubic": "run smoothly b
 
 def notes(choice: Choice, result: Result) -> Iterator[Finding]:
     """Each note, the most telling first."""
-    for check in (_law, _runs, _noise, _bounds, _states, _inputs, _sample):
+    for check in (_law, _field, _misfit, _runs, _noise, _bounds, _states, _inputs, _sample):
         yield from check(choice, result)
 
 
@@ -32,23 +37,57 @@ def _law(choice: Choice, result: Result) -> Iterator[Finding]:
         assert model.cov is not None
         errors = np.sqrt(np.diag(model.cov))
         numbers = [
-            f"{declared.name} = {_with_error(value, error)}"
+            f"{declared.name} = {with_error(value, error)}"
             for declared, value, error in zip(parameters, model.values, errors, strict=True)
             if declared.name
         ]
         more = ", with added terms" * (len(numbers) < len(parameters))
         text = f"{result.law}{more}: {', '.join(numbers)} (± one standard error)."
         yield note("law", text, law=result.law)
-    others = [each for each in result.candidates if each.law and each.law != result.law]
+    others = [each for each in result.candidates[1:] if each.law and each.law != result.law]
     second = min(others, key=lambda each: each.mdl, default=None)
     if second and (bits := second.mdl - result.mdl) < _CLOSE_BITS:
         text = f"The runner-up is {second.law}, {bits:.1f} bits behind."
         yield note("runner-up", text, law=second.law, bits=bits)
 
 
-def _with_error(value: float, error: float) -> str:
-    digits = int(np.clip(np.log10(abs(value) / error) + 2, 2, 7)) if error > 0 and value else 3
-    return f"{format_number(value, digits)} ± {format_number(error, 2)}"
+def _field(choice: Choice, result: Result) -> Iterator[Finding]:
+    """Which law would win in which field, if the user named none and it matters."""
+    task, winner = choice.pool.task, choice.ranked[0]
+    if task.field or result.verdict in ("established", "no law") or not task.named_laws:
+        return
+    winners: dict[str, list[str]] = {}
+    for field in FIELDS:
+        told = replace(task, field=field)
+
+        def bits(candidate: Scored, told: Task = told) -> float:
+            law = candidate.structure.law
+            named = told.law_bits(law.law) if law and candidate.structure.law_name else 0.0
+            return candidate.behind(winner) - candidate.items["law"] + named
+
+        law = min(choice.ranked, key=bits).structure.law
+        if law and field in (*law.law.staple, *law.law.fields):
+            winners.setdefault(law.law.name, []).append(field)
+    if len(winners) > 1:
+        cases = "; ".join(f"{law} in {joined(fields, 3)}" for law, fields in winners.items())
+        text = f"Say what was measured, with field= (--field), and that would decide: {cases}."
+        yield note("field", text, laws=winners)
+
+
+def _misfit(choice: Choice, result: Result) -> Iterator[Finding]:
+    """How far a found model is from exact, where that is too little to warn of."""
+    share = relative_misfit(choice)
+    if (
+        choice.leaves_misfit
+        and share < SLIGHT_MISFIT
+        and not choice.is_stated
+        and result.model.rates.any()
+    ):
+        text = (
+            f"No law is exact: this one misses the data by about {format_number(100 * share, 2)}% "
+            "of its range. The intervals and the forecasts allow for that."
+        )
+        yield note("misfit", text, share=share)
 
 
 def _runs(choice: Choice, result: Result) -> Iterator[Finding]:

@@ -140,10 +140,10 @@ def _experiment(final: Scored, result: Result, rival: Candidate) -> str | None:
         f"{quote(name)} = {format_number(value, 2)}"
         for name, value in zip((*names.states, *names.inputs), point, strict=True)
     ]
-    start = joined(
-        [places[i] for i in range(k) if i in changed or not changed & set(range(len(seen)))]
-        or places[:k]
-    )
+    measured = range(len(states.anchors))  # Nobody can set a state that they cannot see.
+    start = joined([places[i] for i in measured if i in changed] or places[: len(measured)])
+    if not start:
+        return "Record for longer, or add runs under other conditions."
     driven = [places[i] for i in range(k, len(seen)) if i in changed]
     start += f", with {joined(driven)}" if driven else ""
     return f"They differ most in a run that starts from {start}: that is the experiment to do next."

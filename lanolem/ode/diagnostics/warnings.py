@@ -9,9 +9,11 @@ from lanolem.common.findings import Finding, warning
 from lanolem.common.wording import counted, joined
 from lanolem.formulas.printing import Text, quote
 from lanolem.model.result import Result
+from lanolem.ode.diagnostics.feedback import feedback
 from lanolem.ode.diagnostics.free_run import straying
 from lanolem.ode.diagnostics.identifiability import loose_parameters
 from lanolem.ode.diagnostics.ties import tie
+from lanolem.ode.diagnostics.verdict import SLIGHT_MISFIT, relative_misfit
 from lanolem.ode.fit.autocorrelation import correlation_times, is_solver_error
 from lanolem.ode.fit.gauss_newton import refit
 from lanolem.ode.fit.problem import noisy_states
@@ -19,7 +21,16 @@ from lanolem.ode.fit.regression import smoothed
 from lanolem.ode.search.choice import Choice
 
 APPROXIMATE = frozenset(
-    {"no-polynomial", "dead-time", "map", "hidden-state", "solver-error", "no-rule"}
+    {
+        "feedback",
+        "stand-in",
+        "no-polynomial",
+        "dead-time",
+        "map",
+        "hidden-state",
+        "solver-error",
+        "no-rule",
+    }
     | {"patterned-errors", "blow-up", "straying"}
 )
 """The codes after which the equations should not be trusted beyond the data."""
@@ -29,6 +40,7 @@ _NEARLY_ALL = 0.7  # of a column's variance
 # Process noise is slight below this many degrees of freedom, and real if it gains this deviance for
 # each state that has any.
 _SLIGHT_FREEDOM, _REAL_GAIN = 25.0, 4.0
+_FEW_SHAPES = 2  # shaped terms, which are a likely law even if a longer polynomial mimics them
 _EXACTLY = 1e-6  # columns that agree this closely were computed from each other
 
 _Check = Callable[[Choice, Result], Iterator[Finding]]
@@ -40,13 +52,15 @@ def warnings(choice: Choice, result: Result, remedy: Finding | None) -> list[Fin
     def found(*checks: _Check) -> list[Finding]:
         return [finding for check in checks for finding in check(choice, result)]
 
-    causes = [remedy] if remedy else found(_solver_error)
+    causes = found(feedback) or ([remedy] if remedy else found(_solver_error))
     misfit, strays = causes or found(_no_rule, _patterned_errors), found(straying)
-    doubts = [] if remedy else found(_mostly_noise, _short_record, tie)
+    doubts = [] if remedy else found(_mostly_noise, _short_record, tie, _stand_in)
     if not (misfit or strays or doubts):
         doubts = found(_drift)
-    is_stated = choice.final.structure.states.knowledge.by_user
-    formulas = found(_shortfall, loose_parameters) if is_stated or not causes else []
+    formulas = found(_shortfall, loose_parameters) if choice.is_stated or not causes else []
+    if not choice.is_stated and relative_misfit(choice) < SLIGHT_MISFIT and result.law:
+        # Nothing can be done about a law's slight misfit, or its wide intervals. A note gives both.
+        misfit, formulas = causes, []
     return [*found(_copies), *misfit, *formulas, *found(_jumps), *doubts, *found(_signs), *strays]
 
 
@@ -71,10 +85,7 @@ def _columns(choice: Choice, flags: np.ndarray) -> list[str]:
 
 
 def _solver_error(choice: Choice, result: Result) -> Iterator[Finding]:
-    knowledge = choice.final.structure.states.knowledge
-    if is_solver_error(choice.noisy, choice.calibrated) and not (
-        knowledge.system and knowledge.by_user
-    ):
+    if is_solver_error(choice.noisy, choice.calibrated) and not choice.is_stated:
         yield warning(
             "solver-error",
             "The data has almost no noise, and the equations miss it slightly. If it was "
@@ -93,6 +104,26 @@ def _short_record(choice: Choice, result: Result) -> Iterator[Finding]:
             f"{cells.sum()} values. Look at the rival models. Record for longer, add runs from "
             "other starts, or state what is known.",
             values=int(cells.sum()),
+        )
+
+
+def _stand_in(choice: Choice, result: Result) -> Iterator[Finding]:
+    """Shapes that fit no better than a polynomial were chosen for their brevity alone."""
+    found = choice.reported
+    library, shapes = found.problem.library, found.structure.shapes
+    shaped = shapes.present(library, found.fit)
+    plain = (f for f in found.search.ranked if not shapes.present(library, f))
+    rival = next(plain, None) if len(shaped) > _FEW_SHAPES else None
+    if (
+        rival
+        and found.problem.weight * (rival.misfit - found.fit.misfit) < _REAL_GAIN * found.fit.size
+    ):
+        yield warning(
+            "stand-in",
+            f"A polynomial of {counted(rival.size, 'term')} follows the data about as closely, and "
+            "the shaped terms were chosen because they are fewer. Either may only stand in for the "
+            "law, so trust them near the data. Add runs from further out to tell.",
+            n_terms=rival.size,
         )
 
 
@@ -187,7 +218,7 @@ def _shortfall(choice: Choice, result: Result) -> Iterator[Finding]:
         if structure.is_open
         else 'End an equation with "+ ..." to search for what it lacks, or try'
     )
-    if not (structure.states.knowledge.system and structure.states.knowledge.by_user):
+    if not choice.is_stated:
         text = (
             f"The equations are only an approximation: the errors have a pattern, and {pushes}. "
             "Trust them near the data."

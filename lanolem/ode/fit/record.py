@@ -81,6 +81,13 @@ class Record:
         return np.asarray(np.isfinite(self.values).sum(axis=0))
 
     @cached_property
+    def mean_scale(self) -> Floats | float:
+        """(d,) the mean of the cells' variances, over their column's level."""
+        return (
+            1.0 if self.scales is None else self.scales.mean(axis=0, where=np.isfinite(self.values))
+        )
+
+    @cached_property
     def inverse_steps(self) -> Floats:
         """1 / step, and 0 at the end of a run."""
         return np.divide(1.0, self.steps, out=np.zeros_like(self.steps), where=self.steps > 0)

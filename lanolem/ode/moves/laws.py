@@ -1,11 +1,13 @@
 """Named laws, and second-order equations for a lone column."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, zip_longest
 
 import numpy as np
 
+from lanolem.common.arrays import Floats
 from lanolem.formulas.laws import Law, Placement
+from lanolem.ode.fit.autocorrelation import FEWEST_POINTS
 from lanolem.ode.moves.states import is_root
 from lanolem.ode.pool import Failure, Pool, Proposals
 from lanolem.ode.priors import DEVIANCE_PER_BIT
@@ -20,6 +22,7 @@ from lanolem.ode.task import Task
 _NOISE_ROOM, _MISFIT_ROOM, _TRAILING = 3.0, (0.03, 0.27), 4.0
 _SHORT = 100  # values in a column, below which every law that suits is tried
 _FEWEST_VALUES = 25  # in a column, with which terms can be added to a law
+_MOST_POINTS = 400  # by which a glance tells laws apart
 _SECOND_ORDER = Placement(Law("", "x'' = ...", (("x",),)), ("x",))
 
 
@@ -34,30 +37,45 @@ def laws(parent: Scored, pool: Pool) -> Proposals:
         placement
         for placement in task.laws
         if (not task.offer.only_polynomial_laws or _challenges(placement, parent))
-        and task.knowledge_of(placement).n_terms <= (task.max_terms or np.inf)
+        and task.allows(placement)
     ]
-    finalists = _finalists(parent, suited)[: task.effort.laws]
-    return chain.from_iterable(task.run(lambda law: fitted_law(parent, law), finalists))
+    found = task.run(lambda law: fitted_law(parent, law), _finalists(parent, suited))
+    return chain.from_iterable(found)
 
 
 def _finalists(parent: Scored, suited: list[Placement]) -> list[Placement]:
+    """The best by their errors, and in turn the best if a slight misfit counted for nothing."""
     task, noise = parent.task, parent.structure.observation.levels
     record = parent.sample.observed(parent.structure.observation)
     glances = task.run(lambda law: glance(task, task.knowledge_of(law), record), suited)
-    is_rough = len(record.starts) > 2 or bool(record.cells.max() < _SHORT)
-    room = _NOISE_ROOM * noise + _MISFIT_ROOM[is_rough] * np.nanvar(record.values, axis=0)
+    is_rough = len(record.starts) > 1 or bool(record.cells.max() < _SHORT)
+    variance, noise = np.nanvar(record.values, axis=0), noise * record.mean_scale
+    room = _NOISE_ROOM * noise + _MISFIT_ROOM[is_rough] * variance
     near = [
-        (cost + DEVIANCE_PER_BIT * _prior_bits(task, law.law), np.log(errors + noise).mean(), law)
-        for law, (cost, errors) in zip(suited, glances, strict=True)
-        if (errors < room).all()
+        (law, look.errors, look.unknowns)
+        for law, look in zip(suited, glances, strict=True)
+        if (look.errors < room).all()
     ]
-    near.sort(key=lambda entry: entry[0])
+
+    def ranked(floor: Floats, points: Floats) -> list[Placement]:
+        costs = [
+            points @ np.log(errors + floor)
+            + unknowns * np.log(points.sum())
+            + DEVIANCE_PER_BIT * _prior_bits(task, law.law)
+            for law, errors, unknowns in near
+        ]
+        order = np.argsort(costs, kind="stable")
+        level = [np.log(errors + noise + floor).mean() for _, errors, _ in near]
+        return [near[i][0] for i in order if level[i] < level[order[0]] + np.log(_TRAILING)]
+
+    exact = ranked(task.prepared.noise_floor, np.minimum(record.cells, _MOST_POINTS))
+    rough = ranked(task.priors.misfit**2 * variance, np.minimum(record.cells, FEWEST_POINTS))
+    errors = {law: each for law, each, _ in near}
     found: dict[tuple[str, int], Placement] = {}
-    for cost, log_error, law in near:
-        if log_error < near[0][1] + np.log(_TRAILING):
-            # Two placements with the same cost are the same model, by a symmetry of the law.
-            found.setdefault((law.law.name, round(cost)), law)
-    return list(found.values())
+    for law in filter(None, chain.from_iterable(zip_longest(exact, rough))):
+        # Two placements with the same errors are the same model, by a symmetry of the law.
+        found.setdefault((law.law.name, round(100 * np.log(errors[law] + noise).sum())), law)
+    return list(found.values())[: task.effort.laws]
 
 
 def _prior_bits(task: Task, law: Law) -> float:

@@ -29,6 +29,7 @@ _LOW, _LOST = 0.5, 0.9  # shares of a column's variance that are noise
 _FIRM, _RELEASED = 0.1, 0.03
 _ONE_LOOSE, _REST_FIRM = 0.3, 0.01
 _MOST_CUBIC = 80  # terms in a start with all the cubic ones
+_FEWEST_VALUES = 50  # in a column, with which a signal can be told from that much noise
 _BEAM = 3  # sets of guesses that are kept side by side
 _GUESS_NOISE = 0.5  # the error that a guess is allowed, as a share of its spread
 
@@ -42,7 +43,11 @@ class _Guessed(NamedTuple):
 def is_noisy(parent: Scored, pool: Pool) -> bool:
     """Whether one of several measured states is mostly noise."""
     states = parent.structure.states
-    several = states.count > 1 and not len(states.hidden)
+    several = (
+        states.count > 1
+        and not len(states.hidden)
+        and parent.problem.record.cells.max() > _FEWEST_VALUES
+    )
     return several and has_few_states(parent, pool) and _noise_shares(parent).max() > _LOW
 
 

@@ -26,10 +26,10 @@ from lanolem.ode.starts.stated import ITERATIONS
 from lanolem.ode.terms.descent import TermSearch
 from lanolem.ode.terms.large import LargeSearch
 
-# As shares of a column's spread: the least misfit that may pass for noise, which is about 1% of its
-# range, and the most. Data with less noise than the third was computed.
-_ALLOWANCES, _COMPUTED = (0.03, 0.05), 1e-3
-_QUIRK = 10.0  # the bits of names and claims that a model may spend on so small a misfit
+# As shares of a column's spread: the most misfit that may pass for noise, and the noise below which
+# data was computed and not measured.
+_LARGEST_ALLOWANCE, _COMPUTED = 0.05, 3e-4
+_PROVING_ROWS = 100  # on which white errors show that a law is exact
 _LINEAR_SLACK = 0.01  # Q over the squared size of the derivatives, for the linear start
 # A free run may replace the one-step fit when it errs by less than this share of that one's run.
 _CLEARLY_BETTER = 0.7
@@ -44,22 +44,25 @@ def no_law_is_exact(parent: Scored, pool: Pool) -> bool:
 
 
 def _mends_a_quirk(best: Scored, pool: Pool) -> bool:
-    """Whether a plainer law's free run is within the allowance of the best, which is not exact."""
+    """Whether a plainer law's free run is within the allowance, and the best is not shown exact."""
 
     def naming(candidate: Scored) -> float:
         return sum(candidate.items[name] for name in ("terms", "law", "claims"))
 
-    variance = best.problem.column_variance
-    if not best.leaves_misfit and (best.fit.noise < _COMPUTED**2 * variance).all():
-        return False
-    most = naming(best) - (0.0 if best.leaves_misfit else _QUIRK)
+    priors, variance = pool.task.priors, best.problem.column_variance
+    allowance, most = priors.misfit**2 * variance, naming(best)
+    if (best.squared_error > allowance).all() and not best.leaves_misfit:
+        return False  # The noise would hide so small a misfit.
+    if not best.leaves_misfit:
+        if (best.squared_error < _COMPUTED**2 * variance).all():
+            return False
+        most -= priors.quirk * (best.problem.record.cells.max() >= _PROVING_ROWS)
     return any(
         each.structure.law_name
         and each.structure.deterministic
         and each.structure.family != best.structure.family
         and naming(each) < most
-        and (each.fit.noise - best.fit.noise < _ALLOWANCES[0] ** 2 * variance).all()
-        and each.behind(best) > _QUIRK / 2
+        and (each.squared_error - best.squared_error < allowance).all()
         for each in pool.candidates
     )
 
@@ -79,7 +82,9 @@ def temper(parent: Scored, pool: Pool) -> Iterator[Scored | Failure]:
     elif weight == 1:
         return
     built_up = one_step_variance(problem, fit) * (correlation_times(problem, fit) ** 2 - 1)
-    least, most = np.outer(np.square(_ALLOWANCES), problem.column_variance)
+    least, most = np.outer(
+        [pool.task.priors.misfit**2, _LARGEST_ALLOWANCE**2], problem.column_variance
+    )
     has_choice = parent.structure.is_open or len(pool.champions) > 1
     allowance = (built_up * (not problem.deterministic)).clip(least * has_choice, most)
     allowance[pool.task.prepared.noise_known] = 0.0

@@ -4,25 +4,29 @@ All the possible flows are one system, in which a rate constant can be switched 
 all its neighbours are fitted side by side by shooting, and the best few become laws.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from lanolem.common.arrays import Floats
-from lanolem.formulas.networks import Flow, all_flows, graph_bits, network
+from lanolem.formulas.networks import OUTSIDE, Flow, all_flows, graph_bits, network
 from lanolem.ode.moves.states import is_root
 from lanolem.ode.pool import Failure, Pool, Proposals
+from lanolem.ode.priors import DEVIANCE_PER_BIT
 from lanolem.ode.scored import Scored
 from lanolem.ode.starts.initial import fitted_law
 from lanolem.ode.starts.multistart import Multistart, first_states
 from lanolem.ode.starts.shooting import OFF, Guesses, Shooter
 from lanolem.ode.starts.stated import scaled
 
-_NODES, _ITERATIONS = 300, 8
+_NODES, _ITERATIONS, _KEPT = 300, 6, 6
 _SMALL, _NEGLIGIBLE = -2.0, -4.5  # a flow's first size, and one that is dropped, in factors of e
-_NAMING = 3.0  # about the deviance for naming a flow
+_IDLE = 50.0  # the deviance of a compartment with no flow, which would be no network of them all
 _MOST_WITH_HIDDEN = 4  # columns
+
+_Graph = tuple[Flow, ...]
 
 
 def may_be_a_network(parent: Scored, pool: Pool) -> bool:
@@ -48,58 +52,61 @@ def hidden_network(parent: Scored, pool: Pool) -> Proposals:
 
 
 def _networks(parent: Scored, count: int) -> Iterator[Scored | Failure]:
-    task = parent.task
+    task, record = parent.task, parent.sample.observed(parent.structure.observation)
     d, m = len(task.prepared.noise), task.prepared.n_driving_inputs
     flows = all_flows(count, m)
     knowledge = task.knowledge_of(network(flows, d, m, fed_starts_empty=False))
-    states, sizes, record = scaled(
-        task, knowledge, parent.sample.observed(parent.structure.observation)
-    )
+    states, sizes, record = scaled(task, knowledge, record)
     part = Multistart(states, sizes, record, _NODES).part
-    shooter = Shooter(states, part, False, toll=float(np.log(part.cells.sum())) + _NAMING)
-    first = first_states(states, part)
+    shooter, first = Shooter(states, part, False), first_states(states, part)
     first[:, d:] = 0.5
-    costs: dict[tuple[Flow, ...], float] = {}
-    losses = np.array([0.0 if flow.target == 0 else OFF for flow in flows])
+
+    def naming(graph: _Graph) -> float:
+        return graph_bits(graph, count, m, task.priors.back_flow)
+
+    def penalty(graph: _Graph) -> float:
+        """The deviance for its flows and their constants. Each compartment has to take part."""
+        each = np.log(part.cells.sum()) + DEVIANCE_PER_BIT * task.priors.traits["law parameter"]
+        idle = len(set(range(1, count + 1)) - {end for flow in graph for end in flow})
+        return float(DEVIANCE_PER_BIT * naming(graph) + each * len(graph) + _IDLE * idle)
+
+    costs: dict[_Graph, float] = {}
+    losses = np.array([0.0 if flow.target == OUTSIDE else OFF for flow in flows])
     for start in (np.full(len(flows), _SMALL), losses):
-        _descend(
-            shooter, flows, Guesses(start[None], shooter.fitted(first)[None], np.zeros(1)), costs
-        )
-    # Each compartment has to take part, or this is a smaller network.
-    whole = [
-        graph
-        for graph in costs
-        if {end for flow in graph for end in flow} >= set(range(1, count + 1))
-    ]
-    for graph in sorted(whole, key=costs.__getitem__)[: task.effort.contenders]:
-        if len(graph) <= (task.max_terms or np.inf):
-            for found in fitted_law(parent, network(graph, d, m)):
+        guess = Guesses(start[None], shooter.fitted(first)[None], np.zeros(1))
+        costs = _descended(shooter, flows, guess, penalty) | costs
+    for graph in sorted(costs, key=costs.__getitem__)[: task.effort.contenders]:
+        law = network(graph, d, m) if graph else None
+        if law and law.n_states == count and task.allows(law):
+            for found in fitted_law(parent, law):
                 if isinstance(found, Scored):
-                    structure = replace(found.structure, naming=graph_bits(graph, count, m))
+                    structure = replace(found.structure, naming=naming(graph))
                     found = replace(found, structure=structure).taking(found.search)
                 yield found
 
 
-def _descend(
-    shooter: Shooter, flows: list[Flow], start: Guesses, costs: dict[tuple[Flow, ...], float]
-) -> None:
-    """Move to the best neighbour while that is shorter, and note the cost of each graph."""
-    best, least = shooter.improved(start), np.inf
+def _descended(
+    shooter: Shooter, flows: list[Flow], start: Guesses, penalty: Callable[[_Graph], float]
+) -> dict[_Graph, float]:
+    """The costs of the graphs that are met on the way to one with no better neighbour."""
+
+    def graphs(guesses: Guesses) -> list[_Graph]:
+        return [tuple(compress(flows, row > OFF / 2)) for row in guesses.parameters]
+
+    def best_few(guesses: Guesses) -> Guesses:
+        cost = guesses.cost + list(map(penalty, graphs(guesses)))
+        return guesses._replace(cost=cost).take(np.argsort(cost)[:_KEPT])
+
+    best, least, costs = shooter.improved(start), np.inf, dict[_Graph, float]()
     best.parameters[best.parameters < _NEGLIGIBLE] = OFF
     while True:
         neighbours = np.array([best.parameters[0], *_neighbours(flows, best.parameters[0])])
         first = np.repeat(best.first[:1], len(neighbours), axis=0)
-        found = shooter.improved(Guesses(neighbours, first, np.zeros(len(first))), _ITERATIONS)
-        best = shooter.improved(
-            found.take(list(range(min(len(first), _ITERATIONS)))), 3 * _ITERATIONS
-        )
-        for parameters, cost in zip(best.parameters, best.cost.tolist(), strict=True):
-            graph = tuple(
-                flow for flow, value in zip(flows, parameters, strict=True) if value > OFF / 2
-            )
-            costs[graph] = min(cost, costs.get(graph, np.inf))
+        best = best_few(shooter.improved(Guesses(neighbours, first, first[:, 0, 0]), _ITERATIONS))
+        best = best_few(shooter.improved(best, 3 * _ITERATIONS))
+        costs |= zip(graphs(best), best.cost.tolist(), strict=True)
         if not best.cost[0] < least - 1:
-            return
+            return costs
         least = best.cost[0]
 
 
@@ -111,5 +118,5 @@ def _neighbours(flows: list[Flow], parameters: Floats) -> Iterator[Floats]:
         toggled[i] = OFF if is_on[i] else _SMALL
         yield toggled
         for j in np.flatnonzero(~is_on) if is_on[i] else ():
-            if flows[j].source == flow.source or flows[j].target == flow.target != 0:
+            if flows[j].source == flow.source or flows[j].target == flow.target != OUTSIDE:
                 yield np.where(np.arange(len(flows)) == j, parameters[i], toggled)

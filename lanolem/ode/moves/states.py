@@ -19,6 +19,11 @@ def is_root(parent: Scored, pool: Pool) -> bool:
     return pool.is_exploring and parent.structure.family == pool.root.structure.family
 
 
+def may_share_states(parent: Scored, pool: Pool) -> bool:
+    on_offer = any(count < len(pool.task.prepared.noise) for count in pool.task.counts[1:])
+    return is_root(parent, pool) and on_offer and not pool.is_settled
+
+
 def fewer_states(parent: Scored, pool: Pool) -> Iterator[Scored | Failure]:
     """A few states that the columns share, from one upward while that helps."""
     task, least, misses = pool.task, float("inf"), 0

@@ -36,6 +36,12 @@ class Choice:
     shortfall: float  # the bits that process noise gains over a free run, if that is convincing
 
     @property
+    def is_stated(self) -> bool:
+        """Whether the user wrote its formulas, or left no term to choose."""
+        structure, knowledge = self.final.structure, self.final.structure.states.knowledge
+        return knowledge.by_user and (knowledge.system is not None or not structure.is_open)
+
+    @property
     def leaves_misfit(self) -> bool:
         """Whether the equations leave more than measurement noise."""
         return has_process_noise(self.noisy, self.calibrated) or self.final.problem.weight < 1

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from math import inf
 
 from lanolem.ode.data.sample import Sample
 from lanolem.ode.pool import Failure, Pool, Step, attempt
@@ -42,13 +43,18 @@ def search(pool: Pool, moves: Sequence[Move]) -> Pool:
             move.once_per(parent, pool),
             seconds=time.perf_counter() - start,
             fits=sum(each.search.n_refits for each in found),
-            gain=max([0.0, *(parent.behind(c) for c in found if c.sample is parent.sample)]),
+            gain=_gain(parent, found),
             failures=tuple(each for each in proposals if isinstance(each, Failure)),
         )
         pool.trace.append(step)
         TRACE.debug("%s: %.2f s, %d fits, %.1f bits, failures: %s", move.name, *step[4:])
         pool.task.run.leading(pool.best.in_words)
     return pool
+
+
+def _gain(parent: Scored, found: list[Scored]) -> float:
+    """The bits that the best proposal saves. Those on another sample do not compare."""
+    return max([0.0, *(parent.behind(c) if c.sample is parent.sample else inf for c in found)])
 
 
 def _parent(pool: Pool, move: Move) -> Scored | None:
@@ -60,13 +66,11 @@ def _parent(pool: Pool, move: Move) -> Scored | None:
     effort, steps = pool.task.effort, [step for step in pool.trace if step.move == move.name]
     reach = effort.reach + max((step.gain for step in steps), default=0.0)
     eligible = [each for each in pool.champions if move.applies(each, pool)]
-    for champion in eligible[: effort.contenders]:
+    for rank, champion in enumerate(eligible[: max(effort.contenders, move.at_least)]):
         earlier = [step for step in steps if step.family == champion.structure.family]
         is_new = move.once_per(champion, pool) not in [step.key for step in earlier]
         is_spent = sum(step.sample is champion.sample for step in earlier) >= _REPEATS
-        is_near = champion.behind(pool.best) < reach or (
-            move.any_distance and champion is eligible[0]
-        )
+        is_near = rank < move.at_least or champion.behind(pool.best) < reach
         if is_new and is_near and not is_spent:
             return champion
     return None

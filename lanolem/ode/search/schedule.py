@@ -62,8 +62,8 @@ class Move(NamedTuple):
     applies: Callable[[Scored, Pool], bool] = lambda parent, pool: True
     once_per: Callable[[Scored, Pool], Hashable] = _family
     """It is made on a family again only when this has changed."""
-    any_distance: bool = False
-    """Whether the best that it applies to gets it, however far that trails."""
+    at_least: int = 0
+    """How many of the families that it applies to get it, however far they trail."""
 
 
 # fmt: off
@@ -80,23 +80,23 @@ MOVES = (
     Move("noise laws and outliers", noise.reweight, noise.may_reweight, _terms),
     Move("jumps", jumps.jumps, jumps.may_jump, _terms),
     Move("restart", terms.restart, terms.was_misled),
-    Move("laws", laws.laws, laws.laws_suit, any_distance=True),
-    Move("networks", networks.measured_network, networks.may_be_a_network, any_distance=True),
-    Move("random effects", runs.random_effects, runs.may_vary, any_distance=True),
-    Move("shapes", shapes.shapes, shapes.may_take_shapes, _data, any_distance=True),
+    Move("laws", laws.laws, laws.laws_suit, at_least=1),
+    Move("networks", networks.measured_network, networks.may_be_a_network, at_least=1),
+    Move("random effects", runs.random_effects, runs.may_vary, at_least=6),
+    Move("shapes", shapes.shapes, shapes.may_take_shapes, _data, at_least=1),
     Move("correlated noise", correlation.correlated, correlation.may_be_correlated, _sample),
     Move("shared noise level", noise.shared_level, noise.may_share_a_level),
     Move("like the best", noise.like_the_best, noise.reads_the_data_otherwise, _leader),
     Move("process noise", noise.process_noise, noise.lacks_its_twin, _fit),
-    Move("hidden compartment", networks.hidden_network, networks.may_hide_a_compartment, any_distance=True),
-    Move("second order", laws.second_order, laws.may_be_a_position, any_distance=True),
-    Move("amended law", laws.amended_law, laws.may_lack_terms, any_distance=True),
-    Move("fewer states", states.fewer_states, states.is_root, any_distance=True),
+    Move("hidden compartment", networks.hidden_network, networks.may_hide_a_compartment, at_least=1),
+    Move("second order", laws.second_order, laws.may_be_a_position, at_least=1),
+    Move("amended law", laws.amended_law, laws.may_lack_terms, at_least=1),
+    Move("fewer states", states.fewer_states, states.may_share_states, at_least=1),
     Move("hidden state", states.hidden_state, states.may_hide_a_state),
     Move("cubics", states.cubics, states.may_lack_cubics),
     Move("tempering", misfit.temper, misfit.no_law_is_exact, _sample),
     Move("more rows", long_records.confirm, long_records.may_need_more_rows),
     Move("free run", misfit.free_run, misfit.may_simulate_poorly),
-    Move("rivals", terms.rivals, terms.is_reported, _fit, any_distance=True),
+    Move("rivals", terms.rivals, terms.is_reported, _fit, at_least=1),
 )
 # fmt: on

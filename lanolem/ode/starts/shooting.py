@@ -58,13 +58,9 @@ class Shooter:
         record: Record,
         nudge: bool,
         near: float = _NEAR_ENOUGH,
-        toll: float = 0.0,
     ) -> None:
-        """With `nudge`, errors are corrected at the rate of the record's typical frequency.
-
-        `toll` is the deviance of each parameter that is not `OFF`.
-        """
-        system, self.record, self._toll = states.system, record, toll
+        """With `nudge`, errors are corrected at the rate of the record's typical frequency."""
+        system, self.record = states.system, record
         k, d = len(system.equations), record.values.shape[1]
         symbols = [state(index) for index in range(k)]
         columns = {int(column): symbols[index] for index, column in enumerate(states.anchors)}
@@ -224,11 +220,7 @@ class Shooter:
         cells = np.maximum(self.record.cells, 1)[:, None]
         variance = self._of_column.T @ errors**2 / cells + self._floor[:, None]
         prior = self._unknowns(parameters, first) ** 2 @ self._precision
-        cost = (
-            (cells * np.log(variance)).sum(axis=0)
-            + prior
-            + self._toll * (parameters > OFF / 2).sum(axis=1)
-        )
+        cost = (cells * np.log(variance)).sum(axis=0) + prior
         return np.where(np.isfinite(cost), cost, np.inf), variance[self._columns] ** -0.5
 
     @np.errstate(all="ignore")

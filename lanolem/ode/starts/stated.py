@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from itertools import cycle, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,17 +55,19 @@ def explore(
     return states, [noisy, free], free_runs
 
 
-def glance(task: Task, knowledge: Knowledge, record: Record) -> tuple[float, Floats]:
-    """A quick look at a model: its deviance, less a constant, and each column's squared error."""
+class Glance(NamedTuple):
+    """A quick look at a model."""
+
+    errors: Floats  # (d,) mean squares
+    unknowns: int
+
+
+def glance(task: Task, knowledge: Knowledge, record: Record) -> Glance:
     states, sizes, record = scaled(task, knowledge, record)
     errors = Multistart(states, sizes, record, _GLANCED_NODES).glance(_nudges_first(states))
     assert knowledge.system is not None
     open_starts = max(states.count - len(states.anchors) - len(knowledge.system.initial), 0)
-    unknowns = len(sizes.parameters) + open_starts * len(record.starts)
-    # No law is told apart by what is below the noise, nor by more than so many points.
-    points = np.minimum(record.cells, _GLANCED_NODES)
-    cost = float(points @ np.log(errors + task.prepared.noise_floor))
-    return cost + unknowns * float(np.log(points.sum())), errors
+    return Glance(errors, len(sizes.parameters) + open_starts * len(record.starts))
 
 
 def scaled(task: Task, knowledge: Knowledge, record: Record) -> tuple[States, Sizes, Record]:
