@@ -111,7 +111,7 @@ def _derivatives(rates: dict, d: int, order: int, others: list) -> Callable[...,
 
 
 def _read(entry: dict[str, Any], form: dict[str, Any]) -> tuple[dict, dict]:
-    """A form's rates and parameters. Its decimal constants and its period are parameters too."""
+    """A form's rates and parameters. So are its constants, period and inputs' gains."""
     names = [*entry["columns"], *form["hidden_starts"]]
     known = {n: sympy.Symbol(n) for n in (*names, *form["parameters"], *entry["inputs"], "t")}
     rates = {known[n]: sympy.sympify(form["equations"][n], locals=known) for n in names}
@@ -119,6 +119,9 @@ def _read(entry: dict[str, Any], form: dict[str, Any]) -> tuple[dict, dict]:
     freed = {number: sympy.Symbol(f"number{i}") for i, number in enumerate(sorted(numbers))}
     values = {known[n]: value for n, value in form["parameters"].items()}
     values |= {symbol: float(number) for number, symbol in freed.items()}
+    for name in entry["inputs"]:  # Its unit may not be the column's.
+        freed[known[name]] = known[name] * (gain := sympy.Symbol(f"gain of {name}"))
+        values[gain] = 1.0
     return {x: f.xreplace(freed) for x, f in rates.items()}, values
 
 

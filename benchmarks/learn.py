@@ -14,7 +14,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
@@ -42,7 +42,7 @@ from lanolem.ode.search.schedule import MOVES
 
 _REACH, _SETS = 25.0, 3  # the bits within which candidates are judged, and sets of terms a family
 _SHRINKAGE = 3.0  # the standard deviation, in bits, of a trait about its first guess
-_MORE_LAWS = 10
+_MORE_LAWS, _FIRST_TRUST = 10, 0.6
 
 
 class Row(NamedTuple):
@@ -61,6 +61,7 @@ class Table(NamedTuple):
     name: str
     field: str
     experiment: str
+    design: dict[str, bool]
     laws: list[Law]  # that suit it
     rows: list[Row]
 
@@ -88,13 +89,22 @@ def _table(record: RealRecord) -> Table:
         record.entry,
         getattr(lanolem, record.estimator)(terms="auto", n_states="auto"),
     )
-    estimator._priors = Priors(accepted={}, traits=TRAITS)  # which know nothing of the corpus
+    estimator._priors = Priors(
+        accepted={}, designs={}, traits=TRAITS, trust=_FIRST_TRUST
+    )  # which know nothing of the corpus
     with running(1) as run, warnings.catch_warnings(action="ignore"):
         task = estimator._task(as_series(record.data["X"], None, record.data["u"]), run)
         pool = search(begin(replace(task, effort=replace(task.effort, laws=_MORE_LAWS))), MOVES)
         near = [each for each in pool.champions if each.behind(pool.best) < _REACH]
         rows = [_row(record, each) for champion in near for each in _sets_of_terms(champion)]
-    return Table(entry["name"], entry["field"], entry["measured_by"], pool.task.named_laws, rows)
+    return Table(
+        entry["name"],
+        entry["field"],
+        entry["measured_by"],
+        task.prepared.design,
+        pool.task.named_laws,
+        rows,
+    )
 
 
 def _sets_of_terms(champion: Scored) -> Iterator[Scored]:
@@ -128,13 +138,17 @@ def _row(record: RealRecord, candidate: Scored) -> Row:
     )
 
 
-def accepted_laws(corpus: Sequence[Table]) -> dict[str, dict[str, float]]:
-    """By field, each record counts once, shared among the laws that are right for it."""
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
-    for table in corpus:
-        names = {row.law.parent for row in table.rows if row.law and row.is_right}
-        counts[table.field].update(dict.fromkeys(names, 1 / max(len(names), 1)))  # type: ignore[arg-type]
-    return {field: dict(sorted(laws.items())) for field, laws in sorted(counts.items()) if laws}
+def counted(corpus: Sequence[Table]) -> dict[str, Any]:
+    """The priors that are counts by field. A record is shared among the laws that are right."""
+    laws: dict[str, Counter[str]] = defaultdict(Counter)
+    designs: dict[str, Counter[str]] = defaultdict(Counter)
+    for table in sorted(corpus, key=lambda table: table.field):
+        names = sorted({row.law.parent for row in table.rows if row.law and row.is_right})
+        laws[table.field].update({name: round(1 / len(names), 2) for name in names})  # type: ignore[misc]
+        designs[table.field].update(
+            {"all": 1} | {kind: int(holds) for kind, holds in table.design.items()}
+        )
+    return {"accepted": dict(laws), "designs": dict(designs)}
 
 
 def without(corpus: Sequence[Table], experiment: str) -> list[Table]:
@@ -142,14 +156,22 @@ def without(corpus: Sequence[Table], experiment: str) -> list[Table]:
 
 
 def named_bits(table: Table, field: str | None, priors: Priors) -> Floats:
-    """Each candidate's bits with its law, but without its claims."""
-    bits = law_bits(table.laws, field, priors) if table.laws else {}
-    return np.array([row.bits + (bits[row.law] if row.law else 0.0) for row in table.rows])
+    """Each candidate's bits for the name of its law."""
+    bits = law_bits(table.laws, field, table.design, priors) if table.laws else {}
+    return np.array([bits[row.law] if row.law else 0.0 for row in table.rows])
+
+
+def scores(table: Table, field: str | None, priors: Priors) -> Floats:
+    """Each candidate's description length."""
+    claims = [
+        row.bits + sum(n * priors.traits[name] for name, n in row.traits.items())
+        for row in table.rows
+    ]
+    return np.add(claims, named_bits(table, field, priors) / priors.trust)
 
 
 def is_chosen_rightly(table: Table, field: str | None, priors: Priors) -> bool:
-    claims = [sum(n * priors.traits[name] for name, n in row.traits.items()) for row in table.rows]
-    return table.rows[int(np.argmin(named_bits(table, field, priors) + claims))].is_right
+    return table.rows[int(np.argmin(scores(table, field, priors)))].is_right
 
 
 def learn(corpus: Sequence[Table]) -> Priors:
@@ -158,9 +180,11 @@ def learn(corpus: Sequence[Table]) -> Priors:
     for table in corpus:
         right = np.array([row.is_right for row in table.rows])
         if right.any():  # A record's own law must not vouch for itself.
-            others = Priors(accepted=accepted_laws(without(corpus, table.experiment)))
+            others = Priors(**counted(without(corpus, table.experiment)))
+            base = np.array([row.bits for row in table.rows])
             claims = np.array([[row.traits.get(name, 0) for name in TRAITS] for row in table.rows])
-            cases += [(named_bits(table, f, others), claims, right) for f in (None, table.field)]
+            for field in (None, table.field):
+                cases.append((base - base.min(), named_bits(table, field, others), claims, right))
     guess = np.array(list(TRAITS.values()))
 
     def loss(numbers: Floats) -> tuple[float, Floats]:
@@ -168,12 +192,11 @@ def learn(corpus: Sequence[Table]) -> Priors:
         bits, share = numbers[:-1], numbers[-1]
         total = float(np.sum((bits - guess) ** 2)) / _SHRINKAGE**2
         slope = np.append(2 * (bits - guess) / _SHRINKAGE**2, 0.0)
-        for base, claims, right in cases:
-            score = np.log(2) * (base - base.min() + claims @ bits)
-            every, good = logsumexp(-share * score), logsumexp(-share * score[right])
-            pull = right * np.exp(np.minimum(-share * score - good, 0)) - np.exp(
-                -share * score - every
-            )
+        for base, names, claims, right in cases:
+            score = np.log(2) * (base + claims @ bits)
+            logs = -share * score - np.log(2) * names
+            every, good = logsumexp(logs), logsumexp(logs[right])
+            pull = right * np.exp(np.minimum(logs - good, 0)) - np.exp(logs - every)
             total += every - good
             slope += np.append(share * np.log(2) * pull @ claims, pull @ score)
         return total, slope
@@ -182,9 +205,7 @@ def learn(corpus: Sequence[Table]) -> Priors:
     *bits, share = (
         minimize(loss, np.append(guess, 0.7), jac=True, bounds=bounds).x.round(2).tolist()
     )
-    return Priors(
-        accepted=accepted_laws(corpus), traits=dict(zip(TRAITS, bits, strict=True)), trust=share
-    )
+    return Priors(traits=dict(zip(TRAITS, bits, strict=True)), trust=share, **counted(corpus))
 
 
 @click.command()
@@ -192,8 +213,7 @@ def learn(corpus: Sequence[Table]) -> Priors:
 def main(folder: Path) -> None:
     """Learn from the records in FOLDER, and write the result into the package."""
     priors = learn(tables(folder))
-    accepted = {f: {n: round(c, 2) for n, c in laws.items()} for f, laws in priors.accepted.items()}
-    content = {"trust": priors.trust, "traits": priors.traits, "accepted": accepted}
+    content = {name: getattr(priors, name) for name in ("trust", "traits", "accepted", "designs")}
     with atomic_path(priors_module.LEARNED) as path:
         path.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
 

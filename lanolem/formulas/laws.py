@@ -16,7 +16,7 @@ from lanolem.formulas.declarations import read_declarations
 from lanolem.formulas.expansion import expand, exponents
 from lanolem.formulas.fields import FIELDS
 from lanolem.formulas.knowledge import Knowledge, parse_knowledge
-from lanolem.formulas.variants import EQUATION, TOTAL, VARIANTS
+from lanolem.formulas.variants import EACH, EQUATION, TOTAL, VARIANTS, in_each
 from lanolem.formulas.vocabulary import WORD
 
 _KEYS: dict[str, tuple[type, ...]] = {
@@ -27,7 +27,7 @@ _KEYS: dict[str, tuple[type, ...]] = {
     "positive": (bool,),
     "staple": (str, bool),
 }
-_CURVES = ("rise", "fall", "bump", "dip", "cycles")
+_CURVES = ("rise", "fall", "bump", "dip", "cycles", "swings")
 _SUBJECT = re.compile(rf"\s*({WORD})\s*['\[(]")
 _MOST_MEASURED = 5  # every order of the columns is tried
 
@@ -49,7 +49,25 @@ class Law:
     @property
     def parent(self) -> str:
         """The name of the law that it is a variant of, or its own."""
-        return self.name.removesuffix(VARIANTS[self.variant].suffix if self.variant else "")
+        suffix = VARIANTS[self.variant].suffix if self.variant in VARIANTS else EACH
+        return self.name.removesuffix(suffix)
+
+    def in_each(self, n_columns: int) -> "Placement | None":
+        """A law of one state for several columns, such as sensors or wells, each on its own."""
+        alone = next(self.placements(1), None)
+        if (
+            alone is None
+            or self.variant
+            or self.inputs
+            or len(EQUATION.findall(self.statements)) > 1
+        ):
+            return None
+        columns = tuple(f"{alone.columns[0]}_{number}" for number in range(1, n_columns + 1))
+        statements = "\n".join(in_each(self.statements, n_columns))
+        law = replace(
+            self, name=self.name + EACH, statements=statements, measured=(columns,), variant="each"
+        )
+        return Placement(law, columns)
 
     def varied(self, variant: str, rate: str) -> "Law":
         """One of the forms in `VARIANTS`."""

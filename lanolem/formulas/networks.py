@@ -6,12 +6,14 @@ A transfer is one rate constant in two equations. Compartments count from 1, as 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from math import comb, log2
+from math import log2
 from typing import NamedTuple
 
 from lanolem.formulas.laws import Law, Placement
 
 OUTSIDE = 0
+_LOSS = 0.7  # the share of compartments that lose something to the outside
+_UNUSUAL = 3.0  # bits for a compartment with no source, or for each beyond its first
 NETWORK = Law(
     "first-order network",
     "",
@@ -61,12 +63,17 @@ def network(
     return Placement(law, columns)
 
 
-def graph_bits(flows: Sequence[Flow], n_compartments: int, n_inputs: int, per_loop: float) -> float:
-    """For naming the flows: a bit for each possible loss, then how many others, and which."""
+def graph_bits(flows: Sequence[Flow], n_compartments: int, parent: int, per_loop: float) -> float:
+    """For naming the flows. `parent` is the compartment that is fullest at first.
+
+    Most compartments have a loss, and one source. That is the parent or an input half of the time.
+    """
     others = [flow for flow in flows if flow.target != OUTSIDE]
-    possible = n_compartments * (n_compartments - 1 + n_inputs)
-    which = log2(n_compartments + 1) + log2(comb(possible, min(len(others), possible // 2)))
-    return n_compartments + which + per_loop * _n_loops(others)
+    losses, fed = len(flows) - len(others), {flow.target for flow in others}
+    bits = losses * -log2(_LOSS) + (n_compartments - losses) * -log2(1 - _LOSS)
+    bits += sum(1 + log2(max(n_compartments - 2, 1)) * (0 < s != parent) for s, _ in others)
+    unusual = len(others) - len(fed) + len(set(range(1, n_compartments + 1)) - fed - {parent})
+    return bits + _UNUSUAL * unusual + per_loop * _n_loops(others)
 
 
 def _n_loops(flows: Sequence[Flow]) -> int:

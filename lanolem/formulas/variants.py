@@ -10,7 +10,7 @@ from typing import NamedTuple
 from lanolem.formulas.vocabulary import WORD
 
 EQUATION = re.compile(rf"\s*({WORD})\s*(?:'+|\[n\s*\+\s*1\])\s*=")
-TOTAL = "total"
+TOTAL, EACH = "total", " in each column"
 
 
 def _on_right_sides(statements: str, change: Callable[[str, str], str]) -> list[str]:
@@ -52,6 +52,15 @@ def _season(statements: str, state: str, rate: str) -> list[str]:
 
 def _cumulative(statements: str, state: str, rate: str) -> list[str]:
     return [statements, f"{TOTAL}' = {state}"]
+
+
+def in_each(statements: str, count: int) -> list[str]:
+    """A law of one state once for each of some columns, with all its names numbered."""
+    names = {match[1] for match in map(EQUATION.match, statements.splitlines()) if match}
+    for line in statements.splitlines():
+        names |= set(re.findall(WORD, line)[1:]) if line.startswith("parameters") else set()
+    word = re.compile(rf"\b({'|'.join(sorted(names))})\b")
+    return [word.sub(rf"\1_{number}", statements) for number in range(1, count + 1)]
 
 
 class Variant(NamedTuple):

@@ -24,7 +24,7 @@ class Effort:
     """Of guesses at a stated model's parameters."""
     draws: int = 600
     """Guesses in each round."""
-    laws: int = 6
+    laws: int = 7
     """Named laws that are fitted in full."""
     sweeps: int = 4
     """Over the equations, in search of shapes."""

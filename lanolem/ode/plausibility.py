@@ -22,18 +22,30 @@ from lanolem.ode.structure import Structure
 _PLAIN_ROWS = 50  # Nobody hands in a shorter record to learn that it is a random walk.
 
 
-def law_bits(laws: Sequence[Law], field: str | None, priors: Priors) -> dict[Law, float]:
+def law_bits(
+    laws: Sequence[Law], field: str | None, design: Mapping[str, bool], priors: Priors
+) -> dict[Law, float]:
     """For naming each of the laws that suit a record. One that suits in n ways is listed n times."""
-    fields = FIELDS if field is None else (field,)
-    weights = {name: _weights([*dict.fromkeys(laws)], name, priors) for name in fields}
-    odds = {law: sum(weights[name][law] for name in fields) for law in dict.fromkeys(laws)}
+    odds = dict.fromkeys(laws, 0.0)
+    for name in FIELDS if field is None else (field,):
+        share = _likelihood(design, priors.designs.get(name, {}))
+        for law, weight in _weights(list(odds), name, priors).items():
+            odds[law] += share * weight
     # A variant has the odds of its law, and pays for what it adds as a trait.
     total = sum(odds[law] for law in laws if not law.variant) or sum(odds.values())
     return {law: max(float(np.log2(total / each)), 0.0) for law, each in odds.items()}
 
 
+def _likelihood(design: Mapping[str, bool], counts: Mapping[str, float]) -> float:
+    """Of a record's design in one field, by naive Bayes with Laplace's rule."""
+    shares = {kind: (counts.get(kind, 0) + 1) / (counts.get("all", 0) + 2) for kind in design}
+    return float(
+        np.prod([shares[kind] if holds else 1 - shares[kind] for kind, holds in design.items()])
+    )
+
+
 def _weights(laws: Sequence[Law], field: str, priors: Priors) -> dict[Law, float]:
-    """The Dirichlet posterior of a field's laws, in records."""
+    """The probability of each law in a field, from a Dirichlet prior and the accepted laws."""
 
     def custom(law: Law) -> float:
         is_used = field in law.fields or not (law.fields or law.staple)
@@ -46,7 +58,8 @@ def _weights(laws: Sequence[Law], field: str, priors: Priors) -> dict[Law, float
         priors.accepted.get(field, {}),
         priors.records_of_custom / sum(catalogue.values()),
     )
-    return {law: share * custom(law) + counts.get(law.parent, 0.0) for law in laws}
+    total = priors.records_of_custom + sum(counts.values())
+    return {law: (share * custom(law) + counts.get(law.parent, 0.0)) / total for law in laws}
 
 
 def traits(structure: Structure, problem: Problem, fit: Fit) -> Mapping[str, int]:
@@ -59,6 +72,7 @@ def traits(structure: Structure, problem: Problem, fit: Fit) -> Mapping[str, int
     found["process noise"] = states.prepared.is_brief and has_process_noise(problem, fit)
     if structure.law_name:
         found["law parameter"] = len(states.parameters)
+        found["law's hidden state"] = states.count - len(states.anchors)
     if law is not None and law.law.variant:
         found[law.law.variant] = 1
     if structure.is_open:
@@ -69,13 +83,19 @@ def traits(structure: Structure, problem: Problem, fit: Fit) -> Mapping[str, int
 def found_traits(structure: Structure, problem: Problem, fit: Fit) -> dict[str, int]:
     """Those of the terms that a search has added."""
     states, library, prepared = structure.states, problem.library, structure.states.prepared
-    degrees = library.degree[fit.support & ~library.required & (library.equation >= 0)]
-    if not len(degrees) and not states.knowledge.n_terms:
-        is_plain = len(prepared.curves) == 1 or prepared.record.cells.max() < _PLAIN_ROWS
-        return {"no rule": is_plain}
+    present = fit.support & (library.equation >= 0)
+    degrees = library.degree[present & ~library.required]
+    is_short = prepared.record.cells.max() < _PLAIN_ROWS * len(prepared.record.starts)
+    empty = set(states.knowledge.open_equations) - set(library.equation[present].tolist())
+    no_rule = len(empty) * (
+        len(prepared.curves) == 1 and "cycles" not in prepared.curves or is_short
+    )
+    if not present.any():
+        return {"no rule": no_rule}
     shapes = {term.instance for term in structure.shapes.present(library, fit)}
     is_free = states.knowledge.is_blank or structure.law is not None
     return {
+        "no rule": no_rule,
         "no law": is_free,
         "nonlinear": is_free and bool(((degrees > 1) & (degrees < SHAPED)).any()),
         "amended law": structure.law_name is not None,

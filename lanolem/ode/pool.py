@@ -77,7 +77,10 @@ class Pool:
         """Keep a candidate, unless a better fit of its structure is known.
 
         A new fit of the parent's structure replaces it anyway, since a finer grid may cost bits.
+        A state that the user did not ask for has to have an equation.
         """
+        if candidate.has_idle_state and candidate.structure.states.count != self.task.counts[0]:
+            return
         known = self.samples.setdefault(candidate.sample, {})
         old = known.get(candidate.structure.key)
         if old is None or old is parent or candidate.bits < old.bits:

@@ -21,16 +21,19 @@ TRAITS = {
     "nonlinear": 1.0,  # Some of those are products or powers.
     "shaped": 2.0,  # Some are no monomials.
     "sine of an amount": 8.0,  # A shape is periodic in a variable that stays positive.
-    "no rule": 12.0,  # It has no terms, though the record is short or a plain curve.
+    "no rule": 12.0,  # An equation is empty, though the runs are short or plain curves.
     "hidden state": 9.4,  # Neither a column nor a formula defines a state, so its scale is free.
     "second order": 6.5,  # A lone column's velocity is a state.
     "unseen cycle": 6.0,  # Hidden states make an oscillator of a record with no cycle.
     "shared states": 12.0,  # It has fewer states than columns.
     "law parameter": 0.5,  # A law has a parameter.
+    "law's hidden state": 2.0,  # A law has a state that nothing measures.
     "amended law": 4.3,  # A law has more terms.
     "random effect": 2.2,  # A parameter differs by run, and the user did not say so.
     "process noise": 2.0,  # A brief record is said to be driven by noise.
-    **dict.fromkeys(("lag", "offset", "season", "cumulative"), 3.0),  # It is a variant of a law.
+    **dict.fromkeys(
+        ("lag", "offset", "season", "cumulative", "each"), 3.0
+    ),  # It is a variant of a law.
 }
 """The first guess at each trait's bits, toward which the learned ones are shrunk."""
 
@@ -84,7 +87,9 @@ class Priors:
     traits: Mapping[str, float] = field(default_factory=lambda: TRAITS | _learned("traits"))
     """What else a model may claim."""
     trust: float = field(default_factory=lambda: _learned("trust"))
-    """What a bit counts for in a model's probability, where no model is exact."""
+    """What a bit counts for on a real record. A law's name takes as many more, to keep its odds."""
+    designs: Mapping[str, Mapping[str, float]] = field(default_factory=lambda: _learned("designs"))
+    """By field, how many real records there were in all, and of each kind in `Prepared.design`."""
 
     # Naming the observation model.
     noise_law: float = 6.5
@@ -105,8 +110,8 @@ class Priors:
     """Of a column's precision. A few rows would often prefer no measurement noise at all."""
 
     # That no law is exact.
-    misfit: float = 0.03
-    """The share of a column's spread, about 1% of its range, by which a true law may miss it."""
+    misfit: float = 0.01
+    """The share of a column's range by which a true law may miss it."""
     quirk: float = 10.0
     """What a model may spend on names and claims to mend so small a misfit, on many rows."""
     extrapolation: tuple[float, float] = (0.0, 0.0)

@@ -10,7 +10,7 @@ from lanolem.common.arrays import Floats
 from lanolem.ode.data.noise_laws import outlier_density, robust_spread, student_density
 from lanolem.ode.data.sample import Sample
 from lanolem.ode.fit.observation import errors_of
-from lanolem.ode.fit.problem import Fit, Problem
+from lanolem.ode.fit.problem import Fit, Problem, has_process_noise
 from lanolem.ode.fit.regression import smoothed
 from lanolem.ode.fit.variances import variance_penalty
 from lanolem.ode.library.scaling import KNEE
@@ -138,7 +138,7 @@ def _columns(
         if law.tails < np.inf:
             density = student_density(error**2 / noise, law.tails) / np.sqrt(noise)
             extra += np.sum((-2 * np.log(density) - _LOG_2PI - gaussian)[plain])
-        if structure.observation.is_correlated:
+        if structure.observation.is_correlated and not has_process_noise(problem, fit):
             rho, scaled = structure.observation.correlation[c], error / np.sqrt(used)
             extra += _autoregression(scaled[np.isfinite(error)], rho)
             precision = problem.column_variance[c] / np.nanmean(error**2)

@@ -86,6 +86,12 @@ class Scored:
         return self.structure.states.knowledge.n_terms + int(optional.sum())
 
     @property
+    def has_idle_state(self) -> bool:
+        """Whether a hidden state has no equation, and so is only a second kind of noise."""
+        ruled = self.problem.library.equation[list(self.structure.terms)]
+        return not np.isin(self.structure.states.unnamed, ruled).all()
+
+    @property
     def squared_error(self) -> Floats:
         """(d,) the mean variance of a cell about the fitted path."""
         return self.fit.noise * self.problem.record.mean_scale

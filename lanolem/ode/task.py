@@ -37,19 +37,17 @@ class Task:
     @cached_property
     def laws(self) -> list[Placement]:
         """Each named law on offer, in each way in which it suits the columns."""
-        return [
-            placement
-            for law in self.offer.laws
-            if self._suits(law)
-            for placement in law.placements(len(self.prepared.noise))
-            if placement.n_states in self.counts
-        ]
+        d, laws = len(self.prepared.noise), list(filter(self._suits, self.offer.laws))
+        found = [placement for law in laws for placement in law.placements(d)]
+        if 1 < d <= _LARGEST_NETWORK and self.prepared.curves in ({"rise"}, {"fall"}):
+            found += filter(None, (law.in_each(d) for law in laws if law.staple))
+        return [placement for placement in found if placement.n_states in self.counts]
 
     @cached_property
     def offers_networks(self) -> bool:
         d, prepared = len(self.prepared.noise), self.prepared
         on_offer = self.offer.networks and d in self.counts and 1 < d <= _LARGEST_NETWORK
-        cycles = prepared.curves == {"cycles"} and not prepared.n_driving_inputs
+        cycles = prepared.curves - {"swings"} == {"cycles"} and not prepared.n_driving_inputs
         return (
             on_offer
             and not cycles
@@ -63,11 +61,11 @@ class Task:
 
     @cached_property
     def _law_bits(self) -> dict[Law, float]:
-        return law_bits(self.named_laws, self.field, self.priors)
+        return law_bits(self.named_laws, self.field, self.prepared.design, self.priors)
 
     def law_bits(self, law: Law) -> float:
         """For naming one of the laws that suit the data."""
-        return self._law_bits[NETWORK if law.name == NETWORK.name else law]
+        return self._law_bits[NETWORK if law.name == NETWORK.name else law] / self.priors.trust
 
     def knowledge_of(self, placement: Placement, *, open_ended: bool = False) -> Knowledge:
         """A law in the data's names."""

@@ -29,6 +29,8 @@ _MOST_PIECES = 10_000
 SHORTEST_STEP = 1e-9  # between repeated measurements; a step of 0 would end the run
 _SCREENINGS = 7
 _FEW_TURNS, _BRIEF = 1.5, 150  # cycles in a run, and values in a column
+_FEW_ROWS, _UNEVEN = 40, 2.5  # in a run, and the ratio of a long step to a short one
+ANGLES = (0.15, 200.0)  # the spreads at which a variable may be in radians
 _BELOW_ZERO = 4.0  # standard deviations of the noise, by which an amount may be negative
 _FEWEST_LEVELS = 8  # distinct values, from which on round ones are no accident
 _MAP_NOISE = 0.05  # of a column's spread: a first guess, since no spline can tell
@@ -78,7 +80,22 @@ class Prepared:
 
     @cached_property
     def curves(self) -> frozenset[str]:
-        return frozenset() if self.record.is_map else curves(self.record, self.noise)
+        found = frozenset() if self.record.is_map else curves(self.record, self.noise)
+        spreads = np.nanstd(self.record.values, axis=0) * self.column_scale
+        is_angle = ((ANGLES[0] < spreads) & (spreads < ANGLES[1])).any()
+        return found | {"swings"} if "cycles" in found and is_angle else found
+
+    @cached_property
+    def design(self) -> dict[str, bool]:
+        """How the record was taken, which hints at its field."""
+        series, steps = self.series, self.series.intervals[self.series.intervals > 0]
+        return {
+            "few rows": bool(np.median(np.diff(series.bounds)) < _FEW_ROWS),
+            "uneven": bool(
+                len(steps) and np.quantile(steps, 0.9) > _UNEVEN * np.quantile(steps, 0.1)
+            ),
+            "several runs": len(series.bounds) > 3,
+        }
 
     @cached_property
     def is_positive(self) -> bool:

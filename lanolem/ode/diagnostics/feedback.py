@@ -57,4 +57,6 @@ def feedback(choice: Choice, result: Result) -> Iterator[Finding]:
 def _fitted(regressors: Floats, target: Floats) -> tuple[Floats, float]:
     """The least-squares coefficients, and the variance that they leave."""
     coefficients = np.linalg.lstsq(regressors, target)[0]
-    return coefficients.astype(np.float64), float(np.mean((target - regressors @ coefficients) ** 2))
+    return coefficients.astype(np.float64), float(
+        np.mean((target - regressors @ coefficients) ** 2)
+    )

@@ -51,11 +51,5 @@ def relative_misfit(choice: Choice) -> float:
     if not choice.leaves_misfit or free is None:
         return np.inf if choice.leaves_misfit else 0.0
     noise = np.minimum(choice.calibrated.noise, problem.noise_guess)
-    values = problem.record.values
-    ranges = np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
-    return float(
-        np.max(
-            np.sqrt(np.maximum(free.squared_error - noise * problem.record.mean_scale, 0.0))
-            / ranges
-        )
-    )
+    missed = np.maximum(free.squared_error - noise * problem.record.mean_scale, 0.0)
+    return float(np.max(np.sqrt(missed) / problem.column_range))

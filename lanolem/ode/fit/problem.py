@@ -59,6 +59,11 @@ class Problem:
         return np.maximum(np.nanvar(self.record.values, axis=0), self.noise_floor)
 
     @cached_property
+    def column_range(self) -> Floats:
+        """(d,)"""
+        return np.asarray(np.nanmax(self.record.values, 0) - np.nanmin(self.record.values, 0))
+
+    @cached_property
     def first_prior(self) -> tuple[Floats, Floats]:
         """(runs, k, k) the identity, and the prior covariance of each run's first state."""
         identity = np.tile(np.eye(len(self.speed)), (len(self.record.starts), 1, 1))

@@ -13,6 +13,7 @@ from lanolem.formulas import tree
 from lanolem.formulas.families import LETTERS, Template, read_template
 from lanolem.formulas.system import Parameter, System
 from lanolem.formulas.tree import ONE, TIME, Formula, parameter, substitute
+from lanolem.ode.data.preparation import ANGLES
 from lanolem.ode.fit.record import Record
 from lanolem.ode.library.scaling import natural, size_formula
 from lanolem.ode.library.states import States
@@ -23,7 +24,6 @@ _STEEP = 60.0  # over the spread of x: tanh is then a sign to all but a few rows
 _MOST_TURNS, _MOST_FORCING = 24, 240  # half cycles over a variable's range, and over the record
 _BELOW_ZERO = 0.05  # of its largest value, that noise may take a positive variable below 0
 _CLEAR_OF_ZERO = 0.003
-_ANGLES = (0.15, 200.0)  # the spreads at which a variable may be in radians
 _X, _Y = tree.state(0), tree.state(1)
 
 
@@ -167,7 +167,7 @@ def _suits(domain: str, values: list[Floats]) -> bool:
         return bool(low > _CLEAR_OF_ZERO * high > 0)
     if domain == "signed":
         return bool(min(-low, high) > _BELOW_ZERO * max(-low, high))
-    return domain == "any" or all(_ANGLES[0] < row.std() < _ANGLES[1] for row in values)
+    return domain == "any" or all(ANGLES[0] < row.std() < ANGLES[1] for row in values)
 
 
 def _inner(

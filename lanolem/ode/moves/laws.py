@@ -44,7 +44,7 @@ def laws(parent: Scored, pool: Pool) -> Proposals:
 
 
 def _finalists(parent: Scored, suited: list[Placement]) -> list[Placement]:
-    """The best by their errors, and in turn the best if a slight misfit counted for nothing."""
+    """In turns, the best by their errors, the best if a slight misfit is free, and the likeliest."""
     task, noise = parent.task, parent.structure.observation.levels
     record = parent.sample.observed(parent.structure.observation)
     glances = task.run(lambda law: glance(task, task.knowledge_of(law), record), suited)
@@ -69,10 +69,14 @@ def _finalists(parent: Scored, suited: list[Placement]) -> list[Placement]:
         return [near[i][0] for i in order if level[i] < level[order[0]] + np.log(_TRAILING)]
 
     exact = ranked(task.prepared.noise_floor, np.minimum(record.cells, _MOST_POINTS))
-    rough = ranked(task.priors.misfit**2 * variance, np.minimum(record.cells, FEWEST_POINTS))
+    rough = ranked(
+        (task.priors.misfit * parent.problem.column_range) ** 2,
+        np.minimum(record.cells, FEWEST_POINTS),
+    )
+    usual = sorted(rough, key=lambda law: _prior_bits(task, law.law)) if is_rough else []
     errors = {law: each for law, each, _ in near}
     found: dict[tuple[str, int], Placement] = {}
-    for law in filter(None, chain.from_iterable(zip_longest(exact, rough))):
+    for law in filter(None, chain.from_iterable(zip_longest(exact, rough, usual))):
         # Two placements with the same errors are the same model, by a symmetry of the law.
         found.setdefault((law.law.name, round(100 * np.log(errors[law] + noise).sum())), law)
     return list(found.values())[: task.effort.laws]

@@ -13,8 +13,10 @@ from lanolem.common.arrays import Bools, Floats
 from lanolem.ode.data.sample import Sample
 from lanolem.ode.fit.autocorrelation import (
     FEWEST_POINTS,
+    MOST_POINTS,
     cell_weight,
     correlation_times,
+    has_faint_process_noise,
     one_step_variance,
 )
 from lanolem.ode.fit.gauss_newton import refit
@@ -40,7 +42,13 @@ def no_law_is_exact(parent: Scored, pool: Pool) -> bool:
     if parent is not pool.best or parent.sample.is_tempered:
         return False
     has_pattern = parent.leaves_misfit and cell_weight(parent.problem, [parent.fit]) < 1
-    return has_pattern or _mends_a_quirk(parent, pool)
+    return has_pattern or _mends_a_quirk(parent, pool) or _approximates(parent, pool)
+
+
+def _approximates(best: Scored, pool: Pool) -> bool:
+    """Whether terms were found in place of a law, and still need a little process noise."""
+    has_laws = any(each.structure.law_name for each in pool.champions if not each.structure.is_open)
+    return has_laws and best.structure.is_open and has_faint_process_noise(best.problem, best.fit)
 
 
 def _mends_a_quirk(best: Scored, pool: Pool) -> bool:
@@ -49,14 +57,13 @@ def _mends_a_quirk(best: Scored, pool: Pool) -> bool:
     def naming(candidate: Scored) -> float:
         return sum(candidate.items[name] for name in ("terms", "law", "claims"))
 
-    priors, variance = pool.task.priors, best.problem.column_variance
-    allowance, most = priors.misfit**2 * variance, naming(best)
-    if (best.squared_error > allowance).all() and not best.leaves_misfit:
-        return False  # The noise would hide so small a misfit.
-    if not best.leaves_misfit:
-        if (best.squared_error < _COMPUTED**2 * variance).all():
+    priors, problem = pool.task.priors, best.problem
+    allowance, most = (priors.misfit * problem.column_range) ** 2, naming(best)
+    if not (best.leaves_misfit or best.structure.observation.is_correlated):
+        is_computed = (best.squared_error < _COMPUTED**2 * problem.column_variance).all()
+        if is_computed or (best.squared_error > allowance).all():  # Noise would hide the misfit.
             return False
-        most -= priors.quirk * (best.problem.record.cells.max() >= _PROVING_ROWS)
+        most -= priors.quirk * (problem.record.cells.max() >= _PROVING_ROWS)
     return any(
         each.structure.law_name
         and each.structure.deterministic
@@ -74,17 +81,16 @@ def temper(parent: Scored, pool: Pool) -> Iterator[Scored | Failure]:
     process noise look that far ahead. Where there is a choice, it is at least about 1%.
     """
     problem, fit = parent.problem, parent.fit
-    weight = cell_weight(problem, [fit, *parent.search.path])
+    weight, cells = cell_weight(problem, [fit, *parent.search.path]), problem.record.cells.mean()
     if _mends_a_quirk(parent, pool):
-        weight = min(
-            weight, FEWEST_POINTS * len(problem.record.starts) / problem.record.cells.mean()
-        )
+        weight = min(weight, FEWEST_POINTS * len(problem.record.starts) / cells)
+    elif _approximates(parent, pool):
+        weight = min(weight, MOST_POINTS / cells)
     elif weight == 1:
         return
     built_up = one_step_variance(problem, fit) * (correlation_times(problem, fit) ** 2 - 1)
-    least, most = np.outer(
-        [pool.task.priors.misfit**2, _LARGEST_ALLOWANCE**2], problem.column_variance
-    )
+    least = (pool.task.priors.misfit * problem.column_range) ** 2
+    most = np.maximum(least, _LARGEST_ALLOWANCE**2 * problem.column_variance)
     has_choice = parent.structure.is_open or len(pool.champions) > 1
     allowance = (built_up * (not problem.deterministic)).clip(least * has_choice, most)
     allowance[pool.task.prepared.noise_known] = 0.0
@@ -96,6 +102,9 @@ def temper(parent: Scored, pool: Pool) -> Iterator[Scored | Failure]:
 def _tempered(candidate: Scored, sample: Sample) -> Scored:
     """Search from the sets of terms that a lower weight should favour, and from a linear one."""
     structure, old = candidate.structure, candidate.search.fork()
+    if structure.observation.is_correlated:  # The weight now allows for that.
+        first = sample.prepared.observation
+        structure = structure.observing(correlation=first.correlation, levels=first.levels)
     if not structure.is_open:
         return candidate.refitted(structure, sample)
     old.fill_path()
@@ -113,7 +122,7 @@ def _tempered(candidate: Scored, sample: Sample) -> Scored:
     search.descend(search.best)
     if not isinstance(search, LargeSearch):
         search.descend(_linear_start(search, search.best))
-    return replace(candidate, sample=sample).taking(search)
+    return replace(candidate, structure=structure, sample=sample).taking(search)
 
 
 def may_simulate_poorly(parent: Scored, pool: Pool) -> bool:

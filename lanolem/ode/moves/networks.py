@@ -60,9 +60,10 @@ def _networks(parent: Scored, count: int) -> Iterator[Scored | Failure]:
     part = Multistart(states, sizes, record, _NODES).part
     shooter, first = Shooter(states, part, False), first_states(states, part)
     first[:, d:] = 0.5
+    fullest = 1 + int(np.argmax(first[0, :d] * states.scale[:d]))
 
     def naming(graph: _Graph) -> float:
-        return graph_bits(graph, count, m, task.priors.back_flow)
+        return graph_bits(graph, count, fullest, task.priors.back_flow)
 
     def penalty(graph: _Graph) -> float:
         """The deviance for its flows and their constants. Each compartment has to take part."""

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from math import comb
 
 from lanolem.data.limits import MAX_COEFFICIENTS
-from lanolem.formulas.expansion import expand
 from lanolem.ode.pool import Failure, Pool, Proposals, attempt
 from lanolem.ode.scored import Scored
 from lanolem.ode.starts.initial import first_candidates
@@ -55,14 +54,7 @@ def may_hide_a_state(parent: Scored, pool: Pool) -> bool:
 
 def hidden_state(parent: Scored, pool: Pool) -> Proposals:
     """One more state that nothing measures."""
-    found = _with_states(parent, pool, parent.structure.states.count + 1)
-    return [each for each in found if isinstance(each, Failure) or not has_idle_state(each)]
-
-
-def has_idle_state(candidate: Scored) -> bool:
-    """Whether a hidden state has no equation, and so is only a second kind of noise."""
-    equations = candidate.equations.system.equations
-    return any(not expand(equations[index]) for index in candidate.structure.states.unnamed)
+    return _with_states(parent, pool, parent.structure.states.count + 1)
 
 
 def may_lack_cubics(parent: Scored, pool: Pool) -> bool:

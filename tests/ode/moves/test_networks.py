@@ -38,7 +38,8 @@ def test_an_input_may_enter_any_compartment(fit):
 
 def test_a_loop_costs_more_than_a_chain():
     chain, loop = ([Flow(1, 2), Flow(2, 3), Flow(*last)] for last in ((1, 3), (3, 1)))
-    assert graph_bits(loop, 3, 0, per_loop=4) - graph_bits(chain, 3, 0, per_loop=4) == 4
+    assert graph_bits(loop, 3, 1, per_loop=4) - graph_bits(loop, 3, 1, per_loop=0) == 4
+    assert graph_bits(chain, 3, 1, per_loop=4) == graph_bits(chain, 3, 1, per_loop=0)
 
 
 def test_a_lag_phase_in_logarithms(fit):
