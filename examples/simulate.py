@@ -135,9 +135,16 @@ def ringing(random: Random) -> pd.DataFrame:
     return pd.concat([units, measured])
 
 
+def plasma(random: Random) -> pd.DataFrame:
+    """A drug after an injection, which passes into the tissues and back."""
+    hours = np.array([0.25, 0.5, 1, 2, 3, 4, 6, 8, 12])
+    level = 6 * np.exp(-1.2 * hours) + 4 * np.exp(-0.2 * hours)
+    return table(noisy(level[:, None], 0.04, random), hours, "hour", "level").round(2)
+
+
 def main() -> None:
     examples = (pond, swing, yeast, ferment, outbreak, drug, heater, moths, tracer)
-    for example in (*examples, reaction, ringing):
+    for example in (*examples, reaction, ringing, plasma):
         path = Path(__file__).with_name(f"{example.__name__}.csv")
         example(np.random.default_rng(0)).to_csv(path, lineterminator="\n")
 

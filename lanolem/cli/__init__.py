@@ -138,6 +138,13 @@ def show(model: Path, as_json: bool, precision: int) -> None:
     help="How many steps ahead. With --inputs, by default as far as they go.",
 )  # fmt: skip
 @click.option(
+    "--at", metavar="T,T", help="Later times or ISO dates, in place of --steps and --inputs."
+)
+@click.option(
+    "--run", type=click.IntRange(min=1), metavar="N",
+    help="Which run to continue, counted from 1. By default the last.",
+)  # fmt: skip
+@click.option(
     "--inputs", type=_FILE, metavar="FILE",
     help="A table of the inputs' future values, if the model has inputs.",
 )  # fmt: skip
@@ -151,6 +158,8 @@ def show(model: Path, as_json: bool, precision: int) -> None:
 def forecast(
     model: Path,
     steps: int | None,
+    at: str | None,
+    run: int | None,
     inputs: Path | None,
     level: float,
     output: Path | None,
@@ -165,11 +174,13 @@ def forecast(
     lanolem forecast out/model.json --steps 50 -o forecast.csv
     lanolem forecast out/model.json --inputs plan.csv
     """
-    if steps is None and inputs is None:
+    if steps is None and inputs is None and at is None:
         raise click.UsageError("Missing option '--steps'.")
+    if at is not None and (steps or inputs):
+        raise click.UsageError("--at takes the place of --steps and --inputs.")
     from lanolem.cli.forecasting import run_forecast
 
-    run_forecast(model, steps, inputs, level, output, options)
+    run_forecast(model, steps, at, run, inputs, level, output, options)
 
 
 @cli.command()

@@ -33,6 +33,8 @@ from lanolem.report.view import View
 
 _OUTPUTS = ("model.json", "smoothed.csv", "coefficients.csv", "parameters.csv", "report.html")
 
+_NOT_OF_EM = ("max_terms", "terms", "known", "noise", "interpolation", "field", "effort", "std")
+
 
 def run_fit(
     files: list[Path], folder: Path | None, as_json: bool, precision: int, options: dict[str, Any]
@@ -125,16 +127,7 @@ def _units(data: Dataset) -> tuple[Finding, ...]:
 
 def _check_method(settings: dict[str, Any]) -> None:
     if settings["method"] == "em":
-        for option in (
-            "max_terms",
-            "terms",
-            "known",
-            "noise",
-            "interpolation",
-            "field",
-            "effort",
-            "std",
-        ):
+        for option in _NOT_OF_EM:
             if settings[option]:
                 flag = option.replace("_", "-")
                 raise InputError(f"--{flag} works only with --method ode or map.")

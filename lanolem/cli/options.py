@@ -5,10 +5,12 @@ from typing import Any
 
 import click
 
+from lanolem.formulas.fields import FIELDS
+
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 MODEL_OPTIONS = (
     *("method", "states", "degree", "max_terms", "terms", "known"),
-    *("noise", "interpolation", "jobs"),
+    *("noise", "interpolation", "field", "effort", "jobs"),
 )
 NOISE_CHOICES = (
     *("auto", "gaussian", "constant", "counts"),
@@ -117,6 +119,11 @@ model_options = _section(
             '"S/(? + S)", and of @FILE for own laws. Repeat it, or part them by commas.',
             multiple=True,
         ),
+        "--field": _option(
+            "WORD",
+            f"What you measured, which sets the odds of the laws: {', '.join(FIELDS)}.",
+            type=click.Choice(FIELDS, case_sensitive=False),
+        ),
         "--known": _option(
             "FACT",
             'What you know, such as "x\' = v", "v\' has x^3", "parameters r, K > 0" or '
@@ -134,6 +141,9 @@ model_options = _section(
             "auto|WAY",
             "How inputs run between rows: hold, linear or cubic. By default it is chosen.",
             type=click.Choice(["auto", "hold", "linear", "cubic"], case_sensitive=False),
+        ),
+        "--effort": _option(
+            "X", "How hard to search, as a multiple of the usual. It changes no score.", type=float
         ),
         "--jobs": _option("N", "Threads, or -1 for all cores. The result is the same.", type=int),
     },

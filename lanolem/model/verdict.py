@@ -20,13 +20,9 @@ class Contender(NamedTuple):
 
 def percent(probability: float) -> str:
     """No finite search proves a model, so nothing is shown as 100%."""
-    return (
-        "over 99%"
-        if probability > 0.99
-        else "under 1%"
-        if probability < 0.01
-        else f"{probability:.0%}"
-    )
+    if probability > 0.99:
+        return "over 99%"
+    return "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
 def sentence(fitted: Fitted) -> str | None:

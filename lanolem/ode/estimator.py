@@ -222,6 +222,15 @@ class LaNoLemODE(_Discoverer):
         How hard to search, as a multiple of the default. The result is the same every time.
     n_jobs : int
         The number of threads, or -1 for one on each core. The result does not depend on it.
+
+    Examples
+    --------
+    >>> found = LaNoLemODE(field="mechanics").fit(data)
+    >>> found.verdict_
+    'established'
+    >>> found.print(precision=1)
+    x' = -0.2 x - 2 y
+    y' = 2 x - 0.2 y
     """
 
     _is_map = False
@@ -231,6 +240,17 @@ class LaNoLemMap(_Discoverer):
     """Equations for a system that moves in steps, s[n+1] = f(s[n], u[n]) + process noise.
 
     It has the settings and the methods of `LaNoLemODE`. `coefficients()` are those of f itself.
+
+    Parameters
+    ----------
+    n_states, degree, max_terms, terms, known, noise, interpolation, field, effort, n_jobs
+        As for `LaNoLemODE`.
+
+    Examples
+    --------
+    >>> from lanolem import LaNoLemMap, read_table
+    >>> LaNoLemMap(terms="auto").fit(read_table("examples/moths.csv")).law_
+    'Ricker map'
     """
 
     _is_map = True

@@ -17,7 +17,10 @@ ORDERS = {
         "errors common compiling data formulas inference model em ode io report plots cli study "
         "__main__"
     ),
-    "lanolem.ode": "fit search checks assembly estimator",
+    "lanolem.ode": (
+        "priors effort fit data library terms structure plausibility task score scored pool starts "
+        "moves search model diagnostics rivals result estimator"
+    ),
     "lanolem.study": "data methods scoring tracking cases jobs",
 }
 # What a column's name says holds for frames as for files, so these two of `io` rank before `data`.

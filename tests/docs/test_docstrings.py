@@ -30,7 +30,7 @@ def public():
 
 PUBLIC = public()
 # These may lack an example. One that has any is held to all the rules.
-EXCUSED = {"LaNoLemMap", "LaNoLemODE", "load", "read_table"}
+EXCUSED = {"read_table"}
 COMPLETE = [name for name in PUBLIC if name not in EXCUSED or ">>>" in PUBLIC[name].__doc__]
 
 

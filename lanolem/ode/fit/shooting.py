@@ -69,6 +69,47 @@ def _relaxation(z: float) -> float:
     return (1 - z / 6) / (1 - 2 * z / 3 + z * z / 6)
 
 
+@routine
+def _nudge(
+    registers: Floats, slopes: Ints, gain: float, error: Floats, share: Floats, states: Floats
+) -> None:
+    """δs = g Hᵀ e / (H Hᵀ), where the nodes `slopes` hold H."""
+    for node in slopes:
+        for lane in range(len(error) * (node >= 0)):
+            share[lane] += registers[node, lane] ** 2
+    for i, node in enumerate(slopes):
+        for lane in range(len(error) * (node >= 0)):
+            states[i, lane] += gain * registers[node, lane] * error[lane] / share[lane]
+
+
+@routine
+def _half_step(
+    course: Course, h: float, registers: Floats, states: Floats, decay: Floats, middle: Floats
+) -> None:
+    """Fill `decay` and `middle`. A map takes its whole step instead."""
+    for i in range(len(states)):
+        rate, slope = registers[course.start.outputs[i, 0]], registers[course.start.outputs[i, 1]]
+        if course.is_map:
+            for lane in range(len(rate)):
+                states[i, lane] = rate[lane]
+            continue
+        for lane in range(len(rate)):
+            decay[i, lane] = slope[lane] if slope[lane] < 0 else 0.0
+            reach = h / 2 * _relaxation(h / 2 * decay[i, lane])
+            middle[i, lane] = states[i, lane] + reach * rate[lane]
+
+
+@routine
+def _whole_step(
+    course: Course, h: float, registers: Floats, states: Floats, decay: Floats, middle: Floats
+) -> None:
+    for i in range(len(states)):
+        rate = registers[course.middle.outputs[i, 0]]
+        for lane in range(len(rate)):
+            rest = rate[lane] - decay[i, lane] * (middle[i, lane] - states[i, lane])
+            states[i, lane] += h * _relaxation(h * decay[i, lane]) * rest
+
+
 @kernel
 def shoot(
     course: Course,
@@ -97,7 +138,7 @@ def shoot(
     states, middle, decay = np.empty((k, lanes)), np.empty((k, lanes)), np.empty((k, lanes))
     share, run, cell = np.empty(lanes), -1, 0
     for t in range(n):
-        if t == 0 or course.steps[t - 1] == 0:
+        if course.steps[t - 1] == 0:  # The last step is 0 too.
             run += 1
             _load(first[run], drive, late, t, registers)
             _compute(tape, course.initial.order, registers)
@@ -122,43 +163,16 @@ def shoot(
             cell += 1
             for lane in range(lanes):
                 error[lane], share[lane] = course.values[t, c] - expected[lane], 1e-12
-            for turn in range(2 if gains[t, c] > 0 else 0):  # δs = g Hᵀ e / (H Hᵀ)
-                for i in range(k):
-                    if nodes[1 + i] >= 0:
-                        slope = registers[nodes[1 + i]]
-                        for lane in range(lanes):
-                            if turn == 0:
-                                share[lane] += slope[lane] ** 2
-                            else:
-                                states[i, lane] += (
-                                    gains[t, c] * slope[lane] * error[lane] / share[lane]
-                                )
+            if gains[t, c] > 0:
+                _nudge(registers, nodes[1:], gains[t, c], error, share, states)
         for i in range(len(path)):
             path[i, t] = states[i, 0]
-        h = course.steps[t]
-        if h == 0:
+        if course.steps[t] == 0:
             continue
         _load(states, drive, late, t, registers)
         _compute(tape, course.start.order, registers)
-        if course.is_map:
-            for i in range(k):
-                source = registers[course.start.outputs[i, 0]]
-                for lane in range(lanes):
-                    states[i, lane] = source[lane]
-            continue
-        for i in range(k):
-            rate, slope = (
-                registers[course.start.outputs[i, 0]],
-                registers[course.start.outputs[i, 1]],
-            )
-            for lane in range(lanes):
-                decay[i, lane] = slope[lane] if slope[lane] < 0 else 0.0
-                reach = h / 2 * _relaxation(h / 2 * decay[i, lane])
-                middle[i, lane] = states[i, lane] + reach * rate[lane]
-        _load(middle, drive, late, n + t, registers)
-        _compute(tape, course.middle.order, registers)
-        for i in range(k):
-            rate = registers[course.middle.outputs[i, 0]]
-            for lane in range(lanes):
-                rest = rate[lane] - decay[i, lane] * (middle[i, lane] - states[i, lane])
-                states[i, lane] += h * _relaxation(h * decay[i, lane]) * rest
+        _half_step(course, course.steps[t], registers, states, decay, middle)
+        if not course.is_map:
+            _load(middle, drive, late, n + t, registers)
+            _compute(tape, course.middle.order, registers)
+            _whole_step(course, course.steps[t], registers, states, decay, middle)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lanolem.common.arrays import Floats, Ints
-from lanolem.compiling.decorators import kernel
+from lanolem.compiling.decorators import kernel, routine
 from lanolem.ode.fit.collocation import Linearised
 
 Size = tuple[int, ...]
@@ -79,6 +79,13 @@ class Correction(NamedTuple):
     cells: Floats  # (n, d) u, where u / D is each cell's error if it is left out
 
 
+@routine
+def _copy(k: int, matrix: Floats, stack: Floats, t: int) -> None:
+    for i in range(k):
+        for j in range(k):
+            stack[t, i, j] = matrix[i, j]
+
+
 @kernel
 def filter_gains(size: Size, linear: Linearised, seen: Observed) -> Gains:
     """Run the covariance recursion of the Kalman filter."""
@@ -111,9 +118,7 @@ def filter_gains(size: Size, linear: Linearised, seen: Observed) -> Gains:
                         total += work[i, a] * transition[j, a, t - 1]
                         total += inverse[i, a, t - 1] * inverse[j, a, t - 1] * h * seen.process[a]
                     cov[i, j] = cov[j, i] = total
-        for i in range(k):
-            for j in range(k):
-                predicted[t, i, j] = cov[i, j]
+        _copy(k, cov, predicted, t)
         for c in range(d):
             if np.isnan(seen.residual[t, c]):
                 continue
@@ -134,9 +139,7 @@ def filter_gains(size: Size, linear: Linearised, seen: Observed) -> Gains:
             if not 1e-200 < product < 1e200:
                 log_det += np.log(product)
                 product = 1.0
-        for i in range(k):
-            for j in range(k):
-                filtered[t, i, j] = cov[i, j]
+        _copy(k, cov, filtered, t)
     return Gains(gain, weight, predicted, filtered, log_det + np.log(product))
 
 
@@ -196,10 +199,19 @@ def freedom(size: Size, linear: Linearised, seen: Observed, gains: Gains) -> Fre
                     )
                     change -= column[i] * loadings[t * moving, c, j]
                     information[i, j] = information[j, i] = information[i, j] + change
-        for i in range(k):
-            for j in range(k):
-                arriving[t, i, j] = information[i, j]
+        _copy(k, information, arriving, t)
     return Freedom(noise, process, before, after, arriving, cells)
+
+
+@routine
+def _first_mean(slopes: Floats, gap: Floats, mean: Floats) -> None:
+    """Fill `mean` (k, p + 1) at the start of a run. The slopes are by the last parameters."""
+    p = mean.shape[1] - 1
+    for i in range(len(mean)):
+        for j in range(p):
+            inner = j - p + slopes.shape[1]
+            mean[i, j] = slopes[i, inner] if inner >= 0 else 0.0
+        mean[i, p] = gap[i]
 
 
 @kernel
@@ -215,13 +227,9 @@ def whiten(
     transition, inverse, coupling = np.empty((k, k)), np.empty((k, k)), np.empty((k, k))
     row, gain = np.empty(k), np.empty(k)
     for t in range(n):
-        if t == 0 or seen.steps[t - 1] == 0:
+        if seen.steps[t - 1] == 0:  # The last step is 0 too.
             run += 1
-            for i in range(k):
-                for j in range(p):
-                    inner = j - p + first.shape[2]
-                    mean[i, j] = first[run, i, inner] if inner >= 0 else 0.0
-                mean[i, p] = seen.first_gap[run, i]
+            _first_mean(first[run], seen.first_gap[run], mean)
         else:
             for i in range(k):
                 total = 0.0
@@ -262,22 +270,22 @@ def whiten(
     return out
 
 
-@kernel
 def correct(
-    size: Size,
-    linear: Linearised,
-    seen: Observed,
-    gains: Gains,
-    columns: Columns,
-    change: Floats,
+    size: Size, linear: Linearised, seen: Observed, gains: Gains, columns: Columns, change: Floats
 ) -> Correction:
     """Smooth the states for the change δW of the rates."""
+    states, innovations = _filtered(size, linear, seen, gains, columns, change)
+    return _smoothed(size, linear, seen, gains, states, innovations)
+
+
+@kernel
+def _filtered(
+    size: Size, linear: Linearised, seen: Observed, gains: Gains, columns: Columns, change: Floats
+) -> tuple[Floats, Floats]:
     k = len(size) if len(size) > 1 else seen.process.size
     n, d = seen.residual.shape
     transition, inverse, loadings = linear.transition, linear.inverse, seen.loadings
-    moving, uneven = len(loadings) > 1, len(seen.noise) > 1
-    states, defect, innovations = np.empty((k, n)), np.zeros((k, n)), np.zeros((n, d))
-    noise_cost, process_cost = np.zeros(d), np.zeros(k)
+    moving, states, innovations = len(loadings) > 1, np.empty((k, n)), np.zeros((n, d))
     mean, direct, indirect = np.empty(k), np.empty(k), np.empty(k)
     equation, areas, p, run = columns.equation, columns.areas, columns.width, -1
     for t in range(n):
@@ -312,7 +320,23 @@ def correct(
                 innovations[t, c] = innovation * gains.weight[t, c]
         for i in range(k):
             states[i, t] = mean[i]
+    return states, innovations
 
+
+@kernel
+def _smoothed(
+    size: Size,
+    linear: Linearised,
+    seen: Observed,
+    gains: Gains,
+    states: Floats,
+    innovations: Floats,
+) -> Correction:
+    k = len(size) if len(size) > 1 else seen.process.size
+    n, d = seen.residual.shape
+    transition, inverse, loadings = linear.transition, linear.inverse, seen.loadings
+    moving, uneven = len(loadings) > 1, len(seen.noise) > 1
+    defect, noise_cost, process_cost = np.zeros((k, n)), np.zeros(d), np.zeros(k)
     pull, work = np.zeros(k), np.empty(k)  # r: how later cells pull on the state
     pulls, cells = np.empty((n, k)), np.zeros((n, d))
     for t in range(n - 1, -1, -1):

@@ -68,10 +68,8 @@ def extended(
     terms = [term for term in priors if term not in old.terms]
     if not terms:
         return library, old
-    instances = [
-        each for each in dict.fromkeys(t.instance for t in terms) if each not in old.instances
-    ]
-    new = Extension((*old.terms, *terms), (*old.instances, *instances), old.offer)
+    every = tuple(dict.fromkeys([*old.instances, *(term.instance for term in terms)]))
+    new, instances = Extension((*old.terms, *terms), every, old.offer), every[len(old.instances) :]
     counts = [len(each.shape.inner) for each in new.instances]
     firsts = dict(
         zip(new.instances, len(states.parameters) + np.cumsum([0, *counts]), strict=False)
@@ -87,20 +85,11 @@ def extended(
     inner = [each for instance in instances for each in instance.shape.inner]
 
     def grown(array: np.ndarray, for_terms: object, for_inner: object) -> np.ndarray:
-        lead = array.shape[:-1]
-        parts = (
-            np.broadcast_to(np.asarray(part, array.dtype), (*lead, n))
-            for part, n in ((for_terms, len(terms)), (for_inner, len(inner)))
-        )
-        return np.concatenate(
-            [
-                array[..., : library.n_terms],
-                next(parts),
-                array[..., library.n_terms :],
-                next(parts),
-            ],
-            axis=-1,
-        )
+        """The terms come first in a library, and then the parameters."""
+        places = [library.n_terms] * len(terms) + [array.shape[-1]] * len(inner)
+        added = np.empty((*array.shape[:-1], len(places)), array.dtype)
+        added[..., : len(terms)], added[..., len(terms) :] = for_terms, for_inner
+        return np.insert(array, places, added, axis=-1)
 
     equation, multiplier = np.array([term[:2] for term in terms]).T
     hidden = library.gauged[:, None]
