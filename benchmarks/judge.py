@@ -22,7 +22,7 @@ _POINTS, _SCATTER, _TOLERANCE = 10, 0.25, 2e-4
 # A special case of a form counts if it errs by at most this many times as much, plus this share of
 # each column's range.
 _WORSE, _SLACK = 1.5, 0.01
-_STEPS = 50
+_STEPS, _LOWER = 50, 2.5
 _SPARE_NUMBERS = 2  # that a form's constants and hidden scales may account for
 _TIME = sympy.Symbol("t")
 
@@ -125,6 +125,10 @@ def _read(entry: dict[str, Any], form: dict[str, Any]) -> tuple[dict, dict]:
     return {x: f.xreplace(freed) for x, f in rates.items()}, values
 
 
+def _n_terms(rates: dict) -> int:
+    return sum(len(sympy.Add.make_args(formula)) for formula in rates.values())
+
+
 def _is_form(
     entry: dict[str, Any], form: dict[str, Any], run: pd.DataFrame, rates: dict, path: Floats
 ) -> bool:
@@ -165,17 +169,16 @@ def _is_form(
     # The form's hidden states start as in its own fit, or as the model's are.
     guesses = [np.nan_to_num(hidden[rows].T) + 1e-9]
     guesses += [points[d:]] * (len(rates) == len(theirs) > d)
-    start = np.zeros(len(values) + guesses[0].size)
-    method = "lm" if wanted.size >= len(start) else "trf"
+    # If the two look alike, each parameter also starts far lower: the form's may be loose.
+    size_of_start = len(values) + guesses[0].size
+    is_alike = len(rates) == len(theirs) and _n_terms(rates) == _n_terms(theirs)
+    starts = [np.zeros(size_of_start), *(-_LOWER * np.eye(len(values) * is_alike, size_of_start))]
+    method, steps = (
+        ("lm", _STEPS * size_of_start) if wanted.size >= size_of_start else ("trf", _STEPS)
+    )
     fits = (
-        least_squares(
-            errors,
-            start,
-            args=(guess,),
-            method=method,
-            max_nfev=_STEPS * (len(start) if method == "lm" else 1),
-            ftol=1e-5,
-        )
+        least_squares(errors, start, args=(guess,), method=method, max_nfev=steps, ftol=1e-5)
+        for start in starts
         for guess in guesses
     )
     return any(np.sqrt(np.mean(fit.fun**2)) < _TOLERANCE for fit in fits)

@@ -61,6 +61,7 @@ class Table(NamedTuple):
     name: str
     field: str
     experiment: str
+    is_rough: bool  # so that the learned traits and trust hold for it
     design: dict[str, bool]
     laws: list[Law]  # that suit it
     rows: list[Row]
@@ -85,13 +86,10 @@ def tables(folder: Path) -> list[Table]:
 
 
 def _table(record: RealRecord) -> Table:
-    entry, estimator = (
-        record.entry,
-        getattr(lanolem, record.estimator)(terms="auto", n_states="auto"),
-    )
-    estimator._priors = Priors(
-        accepted={}, designs={}, traits=TRAITS, trust=_FIRST_TRUST
-    )  # which know nothing of the corpus
+    entry = record.entry
+    estimator = getattr(lanolem, record.estimator)(terms="auto", n_states="auto")
+    # These priors know nothing of the corpus.
+    estimator._priors = Priors(accepted={}, designs={}, traits=TRAITS, trust=_FIRST_TRUST)
     with running(1) as run, warnings.catch_warnings(action="ignore"):
         task = estimator._task(as_series(record.data["X"], None, record.data["u"]), run)
         pool = search(begin(replace(task, effort=replace(task.effort, laws=_MORE_LAWS))), MOVES)
@@ -101,6 +99,7 @@ def _table(record: RealRecord) -> Table:
         entry["name"],
         entry["field"],
         entry["measured_by"],
+        task.priors_at(pool.best.problem.weight) is task.priors,
         task.prepared.design,
         pool.task.named_laws,
         rows,
@@ -163,6 +162,7 @@ def named_bits(table: Table, field: str | None, priors: Priors) -> Floats:
 
 def scores(table: Table, field: str | None, priors: Priors) -> Floats:
     """Each candidate's description length."""
+    priors = priors if table.is_rough else priors.when_exact
     claims = [
         row.bits + sum(n * priors.traits[name] for name, n in row.traits.items())
         for row in table.rows
@@ -179,7 +179,7 @@ def learn(corpus: Sequence[Table]) -> Priors:
     cases = []
     for table in corpus:
         right = np.array([row.is_right for row in table.rows])
-        if right.any():  # A record's own law must not vouch for itself.
+        if right.any() and table.is_rough:  # A record's own law must not vouch for itself.
             others = Priors(**counted(without(corpus, table.experiment)))
             base = np.array([row.bits for row in table.rows])
             claims = np.array([[row.traits.get(name, 0) for name in TRAITS] for row in table.rows])

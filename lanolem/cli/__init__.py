@@ -123,10 +123,12 @@ def show(model: Path, as_json: bool, precision: int) -> None:
     MODEL is the model.json that `lanolem fit` wrote, or its folder.
     """
     from lanolem.cli.saved import model_file
-    from lanolem.cli.showing import full_lines, model_json
+    from lanolem.cli.showing import full_lines, model_json, verdict_lines
     from lanolem.io.model_file import load
 
     estimator = load(model_file(model))
+    if estimator.verdict_ and not as_json:
+        click.echo("\n".join([*verdict_lines(estimator), ""]), err=True)
     lines = [model_json(estimator, precision)] if as_json else full_lines(estimator, precision)
     click.echo("\n".join(lines))
 

@@ -56,11 +56,10 @@ def _stated_lines(estimator: Estimator, precision: int) -> list[str]:
 
 
 def full_lines(estimator: Estimator, precision: int = 3) -> list[str]:
-    """All that `show` prints: the equations, every interval, the noise, notes and warnings."""
+    """What `show` prints after the verdict: the equations, every interval, the noise, notes and warnings."""
     fitted = estimator._state
     outline, text = Outline(fitted), notation(fitted, Text, precision)
-    lines = [*verdict_lines(estimator), ""] if estimator.verdict_ else []
-    lines += model_lines(estimator, precision)
+    lines = model_lines(estimator, precision)
     if estimator.law_:
         lines += ["", *law_lines(estimator, precision)]
     if (estimator.law_ or not outline.named) and len(fitted.result.model.values):

@@ -44,7 +44,7 @@ def extra_digits(fitted: Fitted) -> dict[float, int]:
     # The stated form and the sum of terms have different numbers, and either may be printed.
     equations = [*sums, *(system.equations if model.system.is_stated else ())]
     spread, linear = (
-        np.sqrt(np.diag(model.initial_cov)),
+        np.sqrt(np.abs(np.diag(model.initial_cov))),
         [*map(state, range(len(model.rates))), ONE],
     )
     columns = [
@@ -121,7 +121,9 @@ def _points(fitted: Fitted, variables: Sequence[Formula]) -> Floats:
     """(variables, points) states about those of the data, at its last inputs and times."""
     model, last = fitted.result.model, fitted.last_state
     draws = np.random.default_rng(0).standard_normal((len(model.initial_mean), _POINTS))
-    states = model.initial_mean[:, None] + np.sqrt(np.diag(model.initial_cov))[:, None] * draws
+    states = (
+        model.initial_mean[:, None] + np.sqrt(np.abs(np.diag(model.initial_cov)))[:, None] * draws
+    )
     points = np.empty((len(variables), _POINTS))
     for row, variable in zip(points, variables, strict=True):
         if variable == TIME:

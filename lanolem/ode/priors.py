@@ -6,8 +6,8 @@ each named law in `formulas/laws.toml`.
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from math import log
 from pathlib import Path
 from typing import Any
@@ -35,7 +35,7 @@ TRAITS = {
         ("lag", "offset", "season", "cumulative", "each"), 3.0
     ),  # It is a variant of a law.
 }
-"""The first guess at each trait's bits, toward which the learned ones are shrunk."""
+"""Each trait's bits where a model can be exact. The learned ones are shrunk toward these."""
 
 
 @cache
@@ -72,9 +72,9 @@ class Priors:
     # Naming a law, in a field.
     back_flow: float = 3.0
     """For each flow of a network that closes a loop."""
-    usual_law: float = 2.6
+    usual_law: float = 4.0
     """For a law that the field uses, against one that it would try first."""
-    foreign_law: float = 8.0
+    foreign_law: float = 10.0
     """For one that it does not use."""
     foreign_shape: float = 4.0
     """For a shape that it does not use, besides its odds."""
@@ -85,9 +85,9 @@ class Priors:
     )
     """By field, on how many real records each law was the accepted one."""
     traits: Mapping[str, float] = field(default_factory=lambda: TRAITS | _learned("traits"))
-    """What else a model may claim."""
+    """What else a model may claim of a rough record: one of short runs, or one that no model fits."""
     trust: float = field(default_factory=lambda: _learned("trust"))
-    """What a bit counts for on a real record. A law's name takes as many more, to keep its odds."""
+    """What a bit counts for on a rough record. A law's name takes as many more, to keep its odds."""
     designs: Mapping[str, Mapping[str, float]] = field(default_factory=lambda: _learned("designs"))
     """By field, how many real records there were in all, and of each kind in `Prepared.design`."""
 
@@ -110,6 +110,8 @@ class Priors:
     """Of a column's precision. A few rows would often prefer no measurement noise at all."""
 
     # That no law is exact.
+    rough_rows: int = 100
+    """The length of a run below which a misfit can hide in the noise."""
     misfit: float = 0.01
     """The share of a column's range by which a true law may miss it."""
     quirk: float = 10.0
@@ -125,3 +127,8 @@ class Priors:
     """Of a formula's parameter about the size that its units suggest, in factors of e."""
     first_state_width: tuple[float, float] = (2.0, 5.0)
     """Of a run's first state, in spreads of that state: in a cycling record, and in a transient."""
+
+    @cached_property
+    def when_exact(self) -> "Priors":
+        """For a long record with white errors, whose bits can be taken as they are."""
+        return replace(self, traits=TRAITS, trust=1.0)

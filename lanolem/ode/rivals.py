@@ -36,8 +36,7 @@ def compared(choice: Choice, model: Model) -> list[Rival]:
     chosen, *others = _listed(choice, model)
     found = [chosen, *sorted(others, key=lambda rival: rival.candidate.mdl)]
     task, limit = choice.pool.task, choice.pool.task.max_terms or np.inf
-    # A real record's misfit and few rows both make bits overstate the evidence.
-    trust = task.priors.trust if choice.leaves_misfit or task.prepared.is_brief else 1.0
+    trust = task.priors_at(choice.ranked[0].problem.weight).trust
     bits = np.array([r.candidate.mdl if r.candidate.n_terms <= limit else np.inf for r in found])
     bits[0] = chosen.candidate.mdl
     shares, first = np.zeros(len(found)), dict[Hashable, int]()

@@ -53,15 +53,16 @@ def price(
     items["terms"] += structure.naming + priors.absent_terms * _n_searched(structure)
     items["noise"] += priors.noise_law * _n_chosen_laws(structure)
     items["noise"] += priors.correlation * np.count_nonzero(observation.correlation)
-    items["law"] = task.law_bits(structure.law.law) if structure.law and structure.law_name else 0.0
-    items["claims"] = claim_bits(structure, problem, fit)
+    law = structure.law.law if structure.law and structure.law_name else None
+    items["law"] = task.law_bits(law, problem.weight) if law else 0.0
+    items["claims"] = claim_bits(task, structure, problem, fit)
     items["interpolation"] = priors.interpolation * changed_interpolation
     return {name: float(bits) for name, bits in items.items()}
 
 
-def claim_bits(structure: Structure, problem: Problem, fit: Fit) -> float:
+def claim_bits(task: Task, structure: Structure, problem: Problem, fit: Fit) -> float:
     """For what a model claims, besides the names of its law and its terms."""
-    bits = structure.states.priors.traits
+    bits = task.priors_at(problem.weight).traits
     return sum(count * bits[name] for name, count in traits(structure, problem, fit).items())
 
 

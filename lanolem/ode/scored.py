@@ -21,13 +21,13 @@ from lanolem.ode.terms.descent import TermSearch
 _OVERFLOW = "No model could be fitted: every one overflowed. Check what is `known`."
 
 
-def _best(structure: Structure, search: TermSearch) -> Fit:
+def _best(task: Task, structure: Structure, search: TermSearch) -> Fit:
     """A search for terms goes by their names alone, so its best few are ranked with their claims."""
     best, least = search.best, np.inf
     for fit in filter(search.is_fitted, search.ranked):
         if not fit.cost < least:
             break
-        cost = fit.cost + DEVIANCE_PER_BIT * claim_bits(structure, search.problem, fit)
+        cost = fit.cost + DEVIANCE_PER_BIT * claim_bits(task, structure, search.problem, fit)
         best, least = (fit, cost) if cost < least else (best, least)
     return best
 
@@ -54,7 +54,7 @@ class Scored:
         fit: Fit | None = None,
     ) -> "Scored":
         """Price a fit of a search, by default its best."""
-        fit = fit or _best(structure, search)
+        fit = fit or _best(task, structure, search)
         if not np.isfinite(fit.cost):
             raise FitError(_OVERFLOW)
         present = np.flatnonzero(fit.support[: search.problem.library.n_terms])
@@ -109,7 +109,7 @@ class Scored:
 
     def extra_bits(self, fit: Fit) -> float:
         """How many more another fit of its search takes."""
-        claims = claim_bits(self.structure, self.problem, fit) - self.items["claims"]
+        claims = claim_bits(self.task, self.structure, self.problem, fit) - self.items["claims"]
         return (fit.cost - self.fit.cost) / DEVIANCE_PER_BIT + claims
 
     def in_words(self) -> str:

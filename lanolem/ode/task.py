@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from lanolem.common.running import Runner
 from lanolem.formulas.knowledge import Knowledge
 from lanolem.formulas.laws import Law, Placement
@@ -63,9 +65,15 @@ class Task:
     def _law_bits(self) -> dict[Law, float]:
         return law_bits(self.named_laws, self.field, self.prepared.design, self.priors)
 
-    def law_bits(self, law: Law) -> float:
+    def priors_at(self, weight: float) -> Priors:
+        """Those for cells that count for this much."""
+        is_short = np.median(np.diff(self.prepared.series.bounds)) < self.priors.rough_rows
+        return self.priors if is_short or weight < 1 else self.priors.when_exact
+
+    def law_bits(self, law: Law, weight: float) -> float:
         """For naming one of the laws that suit the data."""
-        return self._law_bits[NETWORK if law.name == NETWORK.name else law] / self.priors.trust
+        bits = self._law_bits[NETWORK if law.name == NETWORK.name else law]
+        return bits / self.priors_at(weight).trust
 
     def knowledge_of(self, placement: Placement, *, open_ended: bool = False) -> Knowledge:
         """A law in the data's names."""

@@ -29,9 +29,6 @@ def public():
 
 
 PUBLIC = public()
-# These may lack an example. One that has any is held to all the rules.
-EXCUSED = {"read_table"}
-COMPLETE = [name for name in PUBLIC if name not in EXCUSED or ">>>" in PUBLIC[name].__doc__]
 
 
 def run(name, text, namespace):
@@ -47,7 +44,7 @@ def shared():
     return run("lanolem", lanolem.__doc__, {})
 
 
-@pytest.mark.parametrize("name", COMPLETE)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_the_example_runs(name, shared, tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
@@ -59,7 +56,7 @@ def takes_arguments(value):
     return callable(value) and not (inspect.isclass(value) and issubclass(value, Exception))
 
 
-@pytest.mark.parametrize("name", [name for name in COMPLETE if takes_arguments(PUBLIC[name])])
+@pytest.mark.parametrize("name", [name for name in PUBLIC if takes_arguments(PUBLIC[name])])
 def test_the_parameters_and_the_result_are_described(name):
     value = PUBLIC[name]
     sections, signature = NumpyDocString(inspect.getdoc(value)), inspect.signature(value)

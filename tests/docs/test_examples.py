@@ -117,7 +117,7 @@ def test_the_example_files_are_what_their_script_writes(tmp_path):
     [
         ("models.md", [f"`{name}`" for name in FUNCTIONS]),
         ("noise.md", [f"`{name}`" for name in LAWS]),
-        ("terms.md", [f"`{name}`" for name in FAMILIES] + [law.name for law in built_in_laws()]),
+        ("terms.md", [f"`{name}`" for name in FAMILIES] + [law.parent for law in built_in_laws()]),
     ],
 )
 def test_all_that_is_on_offer_is_listed(page, words):

@@ -14,20 +14,26 @@ _CLEAR_OF_NOISE = 2.0  # standard deviations
 
 
 def curves(record: Record, noise: Floats) -> frozenset[str]:
-    """Every reading of every column in every run. Empty if nothing stands out from the noise."""
+    """Every reading of every column in every run. Empty if nothing stands out from the noise.
+
+    Among many runs, noise makes cycles in some. So those have to show in at least half.
+    """
+    runs = [_readings(record, noise, slice(*ends)) for ends in pairwise([*record.starts, None])]
+    is_rare = 2 * sum("cycles" in run for run in runs) < sum(map(bool, runs))
+    return frozenset().union(*runs) - ({"cycles"} if is_rare else set())
+
+
+def _readings(record: Record, noise: Floats, run: slice) -> set[str]:
     found = set()
-    for first, end in pairwise([*record.starts, len(record.steps)]):
-        for column, variance in enumerate(noise):
-            smooth, cells = record.states[column, first:end], record.values[first:end, column]
-            cells, least = cells[np.isfinite(cells)], _CLEAR_OF_NOISE * np.sqrt(variance)
-            if np.ptp(smooth) > least:
-                found |= {
-                    _curve(smooth, max(share * np.ptp(smooth), least / 2)) for share in _SHARES
-                }
-            if 1 < len(cells) < 50:  # A spline through a few cells may flatten a peak.
-                found |= {_curve(cells, share * np.ptp(cells)) for share in _SHARES} - {"cycles"}
-                found.add(_curve(cells, _IN_CELLS * np.ptp(cells)))
-    return frozenset(found)
+    for column, variance in enumerate(noise):
+        smooth, cells = record.states[column, run], record.values[run, column]
+        cells, least = cells[np.isfinite(cells)], _CLEAR_OF_NOISE * np.sqrt(variance)
+        if np.ptp(smooth) > least:
+            found |= {_curve(smooth, max(share * np.ptp(smooth), least / 2)) for share in _SHARES}
+        if 1 < len(cells) < 50:  # A spline through a few cells may flatten a peak.
+            found |= {_curve(cells, share * np.ptp(cells)) for share in _SHARES} - {"cycles"}
+            found.add(_curve(cells, _IN_CELLS * np.ptp(cells)))
+    return found
 
 
 def _curve(values: Floats, least: float) -> str:

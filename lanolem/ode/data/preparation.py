@@ -95,6 +95,7 @@ class Prepared:
                 len(steps) and np.quantile(steps, 0.9) > _UNEVEN * np.quantile(steps, 0.1)
             ),
             "several runs": len(series.bounds) > 3,
+            "whole numbers": not np.nansum(series.values % 1),
         }
 
     @cached_property
@@ -102,6 +103,7 @@ class Prepared:
         """Whether the columns may be amounts."""
         levels = self.record.states[: len(self.noise)]
         is_above = levels.min(axis=1) > -_BELOW_ZERO * np.sqrt(self.noise)
+        is_above |= np.nanmin(self.series.values, axis=0) >= 0  # A spline may undershoot.
         return bool((is_above & (levels.mean(axis=1) > levels.std(axis=1) / 5)).all())
 
     @cached_property

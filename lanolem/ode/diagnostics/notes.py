@@ -62,7 +62,11 @@ def _field(choice: Choice, result: Result) -> Iterator[Finding]:
 
         def bits(candidate: Scored, told: Task = told) -> float:
             law = candidate.structure.law
-            named = told.law_bits(law.law) if law and candidate.structure.law_name else 0.0
+            named = (
+                told.law_bits(law.law, winner.problem.weight)
+                if law and candidate.structure.law_name
+                else 0.0
+            )
             return candidate.behind(winner) - candidate.items["law"] + named
 
         law = min(choice.ranked, key=bits).structure.law

@@ -96,7 +96,13 @@ def _shape(base: Scored, best: Scored) -> Finding | None:
         return None
     shaped = wider.taking(wider.search, fit)
     gain = best.behind(shaped)
-    return _shape_warning(shaped, gain) if gain > (_CLEAR_GAIN if misfits else _NEAR) else None
+    # Fewer terms that follow the data no more closely may be a stand-in themselves.
+    is_clear = min(gain, best.items["data"] - shaped.items["data"]) > _CLEAR_GAIN
+    return (
+        _shape_warning(shaped, gain, is_clear)
+        if gain > (_CLEAR_GAIN if misfits else _NEAR)
+        else None
+    )
 
 
 def _suspects(base: Scored) -> tuple[list[int], set[Formula] | None]:
@@ -140,7 +146,7 @@ def _power_series(base: Scored) -> set[tuple[int, Formula]]:
     return found
 
 
-def _shape_warning(shaped: Scored, gain: float) -> Finding:
+def _shape_warning(shaped: Scored, gain: float, is_clear: bool) -> Finding:
     names, library = shaped.structure.states.knowledge.names, shaped.problem.library
     system, values, _, forms = shaped.equations
     facts = {"bits": gain, "leaves_only_noise": not has_process_noise(shaped.problem, shaped.fit)}
@@ -160,7 +166,7 @@ def _shape_warning(shaped: Scored, gain: float) -> Finding:
     terms = list(dict.fromkeys(Text(names)(with_values(forms[j], values)) for j in entries))
     return warning(
         "no-polynomial",
-        f"The law {'is probably' if gain > _CLEAR_GAIN else 'may be'} no polynomial: a model with "
+        f"The law {'is probably' if is_clear else 'may be'} no polynomial: a model with "
         f"{joined(terms)} {better}. These equations hold only near the data. Fit again with "
         'terms="auto" (--terms auto).',
         terms=terms,

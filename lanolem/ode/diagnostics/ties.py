@@ -21,25 +21,38 @@ from lanolem.ode.search.choice import Choice
 _ADD_BITS, _DROP_BITS, _SWAP_BITS = 1.5, 3.3, 4.0
 # Experiments are looked for this share of the data's range beyond it, on each side.
 _REACH, _TRIED = 0.5, 512
+_MOST_TIES = 3
 _MUCH = 0.2  # of a coefficient
 _SAME = 0.03  # of the rates' size: rivals that differ by less out there are one model
 
 
 def tie(choice: Choice, result: Result) -> Iterator[Finding]:
-    """The warning about the nearest rival that matters."""
+    """A warning about the nearest rival that matters, and so for other equations in doubt."""
+    told: list[set[int]] = []
     for rival in rivals(result):
         extra = rival.mdl - result.mdl
-        if extra >= _SWAP_BITS:
+        if extra >= _SWAP_BITS or len(told) == _MOST_TIES:
             return
-        if extra < 0:  # max_terms ruled it out
+        changed = _changed_equations(rival, result)
+        if extra < 0 or any(changed & each for each in told):  # max_terms ruled out the first kind
             continue
         describe = _other_states if rival.rates is None else _other_terms
         if text := describe(choice.final, result, rival, extra):
             states = choice.final.structure.states
             is_brief = states.prepared.turns < 1 and states.count > 2
-            text = "The record is too short to be sure of the terms. " * is_brief + text
+            text = (
+                "The record is too short to be sure of the terms. " * (is_brief and not told) + text
+            )
             yield warning("tie", text, bits=extra, law=rival.law, is_brief=is_brief)
-            return
+            told.append(changed)
+
+
+def _changed_equations(rival: Candidate, result: Result) -> set[int]:
+    """Those in which a rival has other terms. A law, or other states, change them all."""
+    if rival.rates is None or rival.law or result.law:
+        return set(range(len(result.state_names)))
+    chosen = _terms(result.model.expansion.terms, result.model.rates)
+    return {i for i, _ in chosen.keys() ^ _terms(rival.terms_beside(result.model), rival.rates)}
 
 
 def _other_states(final: Scored, result: Result, rival: Candidate, extra: float) -> str | None:
@@ -151,14 +164,8 @@ def _experiment(final: Scored, result: Result, rival: Candidate) -> str | None:
 
 def _matters(sums: list[tree.Formula], k: int, rival: Candidate, result: Result) -> set[int]:
     """The states and inputs in the equations that have other terms."""
-    assert rival.rates is not None
-    chosen, other = (
-        _terms(result.model.expansion.terms, result.model.rates),
-        _terms(rival.terms_beside(result.model), rival.rates),
-    )
-    symbols = frozenset().union(
-        *(sums[i].symbols | sums[k + i].symbols for i, _ in chosen.keys() ^ other.keys())
-    )
+    changed = _changed_equations(rival, result)
+    symbols = frozenset().union(*(sums[i].symbols | sums[k + i].symbols for i in changed))
     return {
         s.index + k * (s.op != "state") for s in symbols if s.op in ("state", "input", "delayed")
     }

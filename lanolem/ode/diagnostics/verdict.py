@@ -27,7 +27,7 @@ def verdict(choice: Choice, result: Result, doubts: Sequence[Finding]) -> str:
     ruled_out = [
         d for d in doubts if d.code in _NO_LAW and d.data.get("bits", np.inf) > _CLEAR_BITS
     ]
-    if ruled_out or not result.model.rates.any():
+    if (ruled_out and choice.leaves_misfit) or not result.model.rates.any():
         return "no law"
     if result.probability < _LIKELY or codes & (_UNDECIDED | _NO_LAW):
         return "undecided"

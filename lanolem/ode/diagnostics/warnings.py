@@ -55,6 +55,8 @@ def warnings(choice: Choice, result: Result, remedy: Finding | None) -> list[Fin
     causes = found(feedback) or ([remedy] if remedy else found(_solver_error))
     misfit, strays = causes or found(_no_rule, _patterned_errors), found(straying)
     doubts = [] if remedy else found(_mostly_noise, _short_record, tie, _stand_in)
+    if remedy and not choice.leaves_misfit:  # The equations may be right after all.
+        doubts = found(tie)[:1]
     if not (misfit or strays or doubts):
         doubts = found(_drift)
     formulas = found(_shortfall, loose_parameters) if choice.is_stated or not causes else []

@@ -40,12 +40,12 @@ def may_jump(parent: Scored, pool: Pool) -> bool:
 
 def jumps(parent: Scored, pool: Pool) -> Proposals:
     """Cut where the state seems to jump, and keep the cuts that prove clear."""
-    found = with_jumps(parent)
-    return [] if found is parent else [found.descended(parent.search.seeds)]
+    found = with_jumps(parent, search=True)
+    return [] if found is parent else [found]
 
 
-def with_jumps(parent: Scored) -> Scored:
-    """The same terms with other jumps, or `parent` if it has the right ones."""
+def with_jumps(parent: Scored, *, search: bool = False) -> Scored:
+    """It with other jumps, and terms if it is to `search`; or itself if it has the right ones."""
     now, before = parent, parent.structure.observation.jumps
     tried, starts = before.copy(), parent.task.prepared.series.bounds[:-1]
     tried[starts.clip(max=len(tried) - 2) + 1] = True  # One row is no run.
@@ -60,6 +60,8 @@ def with_jumps(parent: Scored) -> Scored:
             break
         now = _cut(trial, clear)
     now = _cut(now, _at_their_rows(now))
+    if search and now is not parent:
+        now = now.descended(parent.search.seeds)
     # Cuts also help a wrong model at its worst places, but then most of its misfit stays.
     left = (now.fit.process / now.problem.process_floor).max()
     is_mended = left < _LEFT * (parent.fit.process / parent.problem.process_floor).max()

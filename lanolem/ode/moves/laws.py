@@ -83,7 +83,7 @@ def _finalists(parent: Scored, suited: list[Placement]) -> list[Placement]:
 
 
 def _prior_bits(task: Task, law: Law) -> float:
-    return task.law_bits(law) + task.priors.traits.get(law.variant, 0.0)
+    return task.law_bits(law, 1.0) + task.priors_at(1.0).traits.get(law.variant, 0.0)
 
 
 def _challenges(placement: Placement, parent: Scored) -> bool:
