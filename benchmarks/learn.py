@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import click
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 from scipy.special import logsumexp
 
 import lanolem
@@ -205,7 +205,25 @@ def learn(corpus: Sequence[Table]) -> Priors:
     *bits, share = (
         minimize(loss, np.append(guess, 0.7), jac=True, bounds=bounds).x.round(2).tolist()
     )
-    return Priors(traits=dict(zip(TRAITS, bits, strict=True)), trust=share, **counted(corpus))
+    priors = Priors(traits=dict(zip(TRAITS, bits, strict=True)), trust=share, **counted(corpus))
+    return replace(priors, sharpness=_sharpness(corpus, priors))
+
+
+def _sharpness(corpus: Sequence[Table], priors: Priors) -> float:
+    """The power with which the winners' probabilities best foretell whether they are right."""
+    contests = []
+    for table in (table for table in corpus if table.is_rough):
+        others = replace(priors, **counted(without(corpus, table.experiment)))
+        for field in (None, table.field):
+            bits = scores(table, field, others)
+            winner = table.rows[int(np.argmin(bits))]
+            if priors.trust * (bits.min() - winner.bits) <= priors.long_shot:
+                contests.append((priors.trust * (bits - bits.min()), winner.is_right))
+
+    def brier_score(power: float) -> float:
+        return sum((1 / np.sum(2 ** (-power * bits)) - right) ** 2 for bits, right in contests)
+
+    return round(float(minimize_scalar(brier_score, bounds=(1, 3)).x), 2)
 
 
 @click.command()
@@ -213,7 +231,10 @@ def learn(corpus: Sequence[Table]) -> Priors:
 def main(folder: Path) -> None:
     """Learn from the records in FOLDER, and write the result into the package."""
     priors = learn(tables(folder))
-    content = {name: getattr(priors, name) for name in ("trust", "traits", "accepted", "designs")}
+    content = {
+        name: getattr(priors, name)
+        for name in ("trust", "sharpness", "traits", "accepted", "designs")
+    }
     with atomic_path(priors_module.LEARNED) as path:
         path.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
 

@@ -1,6 +1,6 @@
 """Fit many cases on all cores. Each outcome is kept, so that an interrupted run goes on.
 
-Delete `results/benchmarks` after a change to the estimator.
+Delete the folders in `results/benchmarks` after a change to the estimator.
 """
 
 import json

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -107,11 +107,13 @@ def _polynomial(suite: str, name: str, seed: int, data: Any, values: Any) -> Cas
 
 def _trajectory(system: str, noise: float, seed: int) -> Any:
     """Simulating takes longer than fitting, so the data is kept."""
-    from lanolem.study.data.generate import generate
+    from lanolem.study.data.generate import add_noise, generate
+    from lanolem.study.data.systems import load_system
 
-    path = CACHE / f"{system}-{noise}-{seed}.pickle"
+    path = CACHE / f"{system}-{seed}.pickle"
     if not path.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
         with atomic_path(path) as temporary:
-            temporary.write_bytes(pickle.dumps(generate(system, noise, seed, "period", _ROWS, 0)))
-    return pickle.loads(path.read_bytes())
+            temporary.write_bytes(pickle.dumps(generate(system, 0.0, seed, "period", _ROWS, 0)))
+    data = pickle.loads(path.read_bytes())
+    return replace(data, values=add_noise(load_system(system), data.clean, noise, seed))

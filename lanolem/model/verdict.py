@@ -55,7 +55,9 @@ def contenders(fitted: Fitted) -> list[Contender]:
     def equations(rival: Candidate) -> list[str]:
         if rival.rates is None:
             return (rival.text or "").splitlines()
-        return text.equations(rival.terms_beside(result.model), rival.rates)
+        lines = text.equations(rival.terms_beside(result.model), rival.rates)
+        implied = dict(result.model.system.velocities).values()
+        return [line for index, line in enumerate(lines) if index not in implied]
 
     others = sorted(rivals(result), key=lambda rival: -rival.probability)[:_SHOWN]
     found = [

@@ -8,7 +8,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from math import log
+from math import inf, log
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +88,10 @@ class Priors:
     """What else a model may claim of a rough record: one of short runs, or one that no model fits."""
     trust: float = field(default_factory=lambda: _learned("trust"))
     """What a bit counts for on a rough record. A law's name takes as many more, to keep its odds."""
+    sharpness: float = field(default_factory=lambda: _learned("sharpness"))
+    """The power of the odds there that makes the best model's probability match its record."""
+    long_shot: float = 5.0
+    """For its name and claims, beyond which a law that wins a rough record is mostly wrong."""
     designs: Mapping[str, Mapping[str, float]] = field(default_factory=lambda: _learned("designs"))
     """By field, how many real records there were in all, and of each kind in `Prepared.design`."""
 
@@ -116,7 +120,7 @@ class Priors:
     """The share of a column's range by which a true law may miss it."""
     quirk: float = 10.0
     """What a model may spend on names and claims to mend so small a misfit, on many rows."""
-    extrapolation: tuple[float, float] = (0.0, 0.0)
+    extrapolation: tuple[float, float] = (1.0, 1.0)
     """What a forecast errs by where no model is exact: as a share of the change that it predicts,
     and in noise levels for each length of a run that it looks ahead."""
 
@@ -131,4 +135,4 @@ class Priors:
     @cached_property
     def when_exact(self) -> "Priors":
         """For a long record with white errors, whose bits can be taken as they are."""
-        return replace(self, traits=TRAITS, trust=1.0)
+        return replace(self, traits=TRAITS, trust=1.0, sharpness=1.0, long_shot=inf)

@@ -36,12 +36,12 @@ def compared(choice: Choice, model: Model) -> list[Rival]:
     chosen, *others = _listed(choice, model)
     found = [chosen, *sorted(others, key=lambda rival: rival.candidate.mdl)]
     task, limit = choice.pool.task, choice.pool.task.max_terms or np.inf
-    trust = task.priors_at(choice.ranked[0].problem.weight).trust
+    priors = task.priors_at(choice.ranked[0].problem.weight)
     bits = np.array([r.candidate.mdl if r.candidate.n_terms <= limit else np.inf for r in found])
     bits[0] = chosen.candidate.mdl
     shares, first = np.zeros(len(found)), dict[Hashable, int]()
     for place, (rival, share) in enumerate(
-        zip(found, softmax(-np.log(2) * trust * bits), strict=True)
+        zip(found, softmax(-np.log(2) * priors.trust * priors.sharpness * bits), strict=True)
     ):
         shares[first.setdefault(_identity(rival, model), place)] += share
     return [

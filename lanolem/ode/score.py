@@ -131,7 +131,7 @@ def _columns(
         noise = fit.noise[c] * law.factor(signal * scale)
         bounded = law.bounded(prepared.series.values[rows, c])
         wild, plain = cells.outliers[rows, c], np.isfinite(error) & ~bounded
-        extra = _LOG_2PI * plain.sum() + 2 * log(scale) * (plain | wild).sum()
+        extra = (_LOG_2PI + 2 * log(scale)) * plain.sum()
         for value, side, limit in law.bounds:
             at = prepared.series.values[rows, c] == value
             lead = side * (signal[at] - limit / scale) / np.sqrt(noise[at])
@@ -144,7 +144,8 @@ def _columns(
             extra += _autoregression(scaled[np.isfinite(error)], rho)
             precision = problem.column_variance[c] / np.nanmean(error**2)
             extra += 2 * problem.priors.precision * np.log(precision)
-        yield extra, _outliers(raw[~bounded], (raw - signal)[wild], structure.states.priors)
+        outliers = _outliers(raw[~bounded], (raw - signal)[wild], structure.states.priors)
+        yield extra, outliers + 2 * log(scale) * wild.sum()
 
 
 def _autoregression(errors: Floats, rho: float) -> float:

@@ -92,7 +92,7 @@ class Task:
         driven_alike = len(law.inputs) == m == prepared.n_driving_inputs or (
             not law.inputs and prepared.series.layout.steady_inputs
         )
-        is_free = law.inputs or not (law.curves and prepared.curves)
+        is_free = law.inputs or law.is_map or (prepared.curves and not law.curves)
         return (
             self.knowledge(self.counts[0], None).is_blank
             and law.is_map == prepared.record.is_map

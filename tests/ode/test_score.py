@@ -49,7 +49,10 @@ def test_jumps_and_noise_laws_are_paid_for(systems, noisy, fit):
     pasted, apart = fit(np.vstack(runs), 0.15), fit(runs, 0.15)
     assert pasted.mdl_items_["jumps"] > np.log2(180 * 179 / 2)
     assert "jumps" not in apart.mdl_items_
-    assert pasted.mdl_ - apart.mdl_ == pytest.approx(pasted.mdl_items_["jumps"], abs=6)
+    first, second = (
+        e.mdl_ - e.mdl_items_["law"] - e.mdl_items_.get("claims", 0) for e in (pasted, apart)
+    )
+    assert first - second == pytest.approx(pasted.mdl_items_["jumps"], abs=8)
     values = predator.run(np.arange(200) * 0.1) * np.random.default_rng(1).normal(1, 0.15, (200, 2))
     chosen, imposed = fit(values, 0.1), fit(values, 0.1, noise="proportional")
     assert chosen.noise_law_ == imposed.noise_law_

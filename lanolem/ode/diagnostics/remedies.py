@@ -30,6 +30,7 @@ from lanolem.ode.search.schedule import MOVES
 # A remedy is named if it does this much better, in bits. Against a polynomial that leaves only
 # noise, a shape need only come near: the data then cannot say that the polynomial is the law.
 _CLEAR_GAIN, _NEAR = 5.0, -2.0
+_LARGE_GAIN = 0.5  # bits a row, which no slight misfit holds
 _COMMON = 0.005  # the least odds of the shapes that are tried against such a polynomial
 _TRIAL_ROWS, _TRIAL_EFFORT, _MOST_COLUMNS, _LARGEST_SHAPED = 500, 0.5, 3, 6
 _SMALL, _FEW_TURNS = 2, 2.0  # states, and turns of the record
@@ -51,13 +52,11 @@ def likeliest_remedy(choice: Choice) -> Finding | None:
     shape = _shape(base, first.best)
     if shape and shape.data["leaves_only_noise"]:
         return shape
-    if is_solver_error(choice.noisy, choice.calibrated):
+    is_large = shape and shape.data["bits"] > _LARGE_GAIN * base.problem.record.cells.max()
+    if not is_large and is_solver_error(choice.noisy, choice.calibrated):
         return None
-    if winner.sample.is_tempered and (tempered := _searched(pool)):
-        # Some shape can always take up a part of a faint misfit.
-        process = choice.noisy, choice.calibrated
-        is_clear = has_process_noise(*process) and not has_faint_process_noise(*process)
-        shape = _shape(tempered, pool.best) if is_clear else None
+    if winner.sample.is_tempered:
+        shape = _tempered_shape(choice, shape if is_large else None)
     found = [shape]
     if base.leaves_misfit or not base.n_terms:
         found.append(_map(base, first.best))
@@ -66,11 +65,20 @@ def likeliest_remedy(choice: Choice) -> Finding | None:
     return max(filter(None, found), key=lambda remedy: remedy.data["bits"], default=None)
 
 
+def _tempered_shape(choice: Choice, large: Finding | None) -> Finding | None:
+    """Some shape can always take up a part of a faint misfit, and tempering leaves the plainest."""
+    process, base = (choice.noisy, choice.calibrated), _searched(choice.pool)
+    is_clear = has_process_noise(*process) and not has_faint_process_noise(*process)
+    if base and large and (plain := _shape(base, base, least=1.0)):
+        return replace(plain, data={**plain.data, "bits": large.data["bits"]})
+    return large or (_shape(base, choice.pool.best) if base and is_clear else None)
+
+
 def _searched(pool: Pool) -> Scored | None:
     return next((each for each in pool.champions if each.structure.is_open), None)
 
 
-def _shape(base: Scored, best: Scored) -> Finding | None:
+def _shape(base: Scored, best: Scored, least: float = _CLEAR_GAIN) -> Finding | None:
     """A term that is no polynomial, or a dead time."""
     states, misfits = base.structure.states, base.leaves_misfit
     templates = [
@@ -98,11 +106,7 @@ def _shape(base: Scored, best: Scored) -> Finding | None:
     gain = best.behind(shaped)
     # Fewer terms that follow the data no more closely may be a stand-in themselves.
     is_clear = min(gain, best.items["data"] - shaped.items["data"]) > _CLEAR_GAIN
-    return (
-        _shape_warning(shaped, gain, is_clear)
-        if gain > (_CLEAR_GAIN if misfits else _NEAR)
-        else None
-    )
+    return _shape_warning(shaped, gain, is_clear) if gain > (least if misfits else _NEAR) else None
 
 
 def _suspects(base: Scored) -> tuple[list[int], set[Formula] | None]:
@@ -219,6 +223,7 @@ def _hidden_state(base: Scored, pool: Pool) -> Finding | None:
         not (is_plain and is_promising)
         or states.count < max(task.counts)
         or states.knowledge.system
+        or not task.offer.polynomial
     ):
         return None
     counts = (states.count, states.count + 1)

@@ -41,6 +41,7 @@ _NEARLY_ALL = 0.7  # of a column's variance
 # each state that has any.
 _SLIGHT_FREEDOM, _REAL_GAIN = 25.0, 4.0
 _FEW_SHAPES = 2  # shaped terms, which are a likely law even if a longer polynomial mimics them
+_CLOSE = 0.025  # of a column's range: white errors this small leave no room for mimicry
 _EXACTLY = 1e-6  # columns that agree this closely were computed from each other
 
 _Check = Callable[[Choice, Result], Iterator[Finding]]
@@ -54,7 +55,7 @@ def warnings(choice: Choice, result: Result, remedy: Finding | None) -> list[Fin
 
     causes = found(feedback) or ([remedy] if remedy else found(_solver_error))
     misfit, strays = causes or found(_no_rule, _patterned_errors), found(straying)
-    doubts = [] if remedy else found(_mostly_noise, _short_record, tie, _stand_in)
+    doubts = [] if remedy else found(_mostly_noise, _short_record, tie, _stand_in, _long_shot)
     if remedy and not choice.leaves_misfit:  # The equations may be right after all.
         doubts = found(tie)[:1]
     if not (misfit or strays or doubts):
@@ -126,6 +127,23 @@ def _stand_in(choice: Choice, result: Result) -> Iterator[Finding]:
             "the shaped terms were chosen because they are fewer. Either may only stand in for the "
             "law, so trust them near the data. Add runs from further out to tell.",
             n_terms=rival.size,
+        )
+
+
+def _long_shot(choice: Choice, result: Result) -> Iterator[Finding]:
+    """When the true law is not on offer, a rare and flexible one wins by far."""
+    winner, problem = choice.ranked[0], choice.final.problem
+    priors = winner.task.priors_at(winner.problem.weight)
+    bits = priors.trust * (winner.items["law"] + winner.items["claims"])
+    is_close = (choice.final.squared_error < (_CLOSE * problem.column_range) ** 2).all()
+    is_named = result.law or winner.structure.shapes.present(winner.problem.library, winner.fit)
+    if is_named and bits > priors.long_shot and (choice.leaves_misfit or not is_close):
+        yield warning(
+            "long-shot",
+            "Few records like this one follow such a law, so it may only mimic one that is not on "
+            f"offer. {'Add' if winner.task.field else 'Say what was measured (--field), add'} runs "
+            "under other conditions, or state your own model.",
+            bits=bits,
         )
 
 

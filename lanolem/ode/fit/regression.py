@@ -132,7 +132,7 @@ def adjustable(problem: Problem, fit: Fit) -> Bools:
     """
     library = problem.library
     free = np.asarray(np.isnan(library.known))
-    if len(library.gauge):
+    if library.gauge.size:
         measured = (fit.loadings != 0).sum(axis=0)[library.equation] > 0  # best known to the data
         strength = np.minimum(np.abs(fit.rates) / library.prior, 2.0) * np.where(measured, 1, 0.01)
         leverage = library.gauge * strength

@@ -95,7 +95,7 @@ def temper(parent: Scored, pool: Pool) -> Iterator[Scored | Failure]:
     allowance = (built_up * (not problem.deterministic)).clip(least * has_choice, most)
     allowance[pool.task.prepared.noise_known] = 0.0
     sample = replace(parent.sample, weight=weight, allowance=allowance)
-    for champion in pool.champions:
+    for champion in pool.champions if sample.is_tempered else ():
         yield from attempt("tempering", lambda each=champion: [_tempered(each, sample)])  # type: ignore[misc]
 
 

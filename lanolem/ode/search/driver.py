@@ -13,7 +13,7 @@ from lanolem.ode.starts.initial import first_candidates
 from lanolem.ode.task import Task
 
 TRACE = logging.getLogger("lanolem.trace")
-_REPEATS = 3  # of one move on one family and sample
+_REPEATS, _MOST_REPEATS = 3, 12  # of one move on one family: on a sample, and in all
 
 
 def begin(task: Task) -> Pool:
@@ -70,6 +70,7 @@ def _parent(pool: Pool, move: Move) -> Scored | None:
         earlier = [step for step in steps if step.family == champion.structure.family]
         is_new = move.once_per(champion, pool) not in [step.key for step in earlier]
         is_spent = sum(step.sample is champion.sample for step in earlier) >= _REPEATS
+        is_spent |= len(earlier) >= _MOST_REPEATS  # so that no mistaken move can go on for ever
         is_near = rank < move.at_least or champion.behind(pool.best) < reach
         if is_new and is_near and not is_spent:
             return champion

@@ -63,11 +63,11 @@ def test_an_offset_of_the_sensor(fit):
 
 
 def test_a_running_total_of_cases(fit):
-    days = np.arange(0, 70.0)
+    days = np.arange(0, 70, 0.5)
     path = odeint(
         lambda s, _: [-0.5 * s[0] * s[1], (0.5 * s[0] - 0.1) * s[1], 100 * s[1]], [1, 1e-3, 0], days
     )
-    values = path[:, 2] + np.random.default_rng(4).normal(0, 2, 70)
+    values = path[:, 2] + np.random.default_rng(4).normal(0, 2, 140)
     estimator = fit(values, days, terms="laws", n_states="auto", field="epidemics")
     assert estimator.law_ == "SIR epidemic, as a running total"
     assert estimator.parameters().value["gamma"] == pytest.approx(0.1, rel=0.1)

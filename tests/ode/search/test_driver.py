@@ -97,6 +97,7 @@ def test_effort_changes_the_work_and_not_the_score(fit):
         },
     ),
 )
+@example("bump", "LaNoLemMap", 1, False, {"terms": "laws", "known": "noise[x] = 0.1"})
 @example("rise", "LaNoLemODE", 1, False, {"terms": "laws", "n_states": "auto"})
 def test_any_settings_give_a_model_or_a_clear_error(kind, estimator, n_runs, driven, chosen):
     runs = [curve(kind, seed) for seed in range(n_runs)]
