@@ -1,10 +1,9 @@
 """Real records, by cross-validation: no record's priors have seen its experiment.
 
-The folder is in the environment variable RECORDS. `benchmarks/corpus.py` describes it.
+The folder is in the environment variable CORPUS. `benchmarks/corpus.py` describes it.
 """
 
 import os
-import pickle
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -15,7 +14,6 @@ import pandas as pd
 from benchmarks.corpus import RealRecord, as_case, read_records
 from benchmarks.learn import learn, tables, without
 from benchmarks.outcomes import Outcome, fitted, kept, outcome
-from benchmarks.suites import CACHE
 from benchmarks.timing import Rows
 from lanolem import FitError, InputError
 from lanolem.common.arrays import Floats
@@ -26,9 +24,9 @@ _SEEN, _LEVEL = 0.7, 0.95
 
 
 def folder() -> Path:
-    if "RECORDS" not in os.environ:
-        raise SystemExit("Name the folder of the real records in RECORDS.")
-    return Path(os.environ["RECORDS"])
+    if "CORPUS" not in os.environ:
+        raise SystemExit("Name the folder of the real records in CORPUS.")
+    return Path(os.environ["CORPUS"])
 
 
 @cache
@@ -107,7 +105,6 @@ def forecast_outcome(record: RealRecord) -> Outcome:
         estimator = fitted(as_case(early), _priors=held_out(entry["measured_by"]))
     except (FitError, InputError):  # Its first rows are too few.
         return {}
-    (CACHE / f"early-{entry['name']}.pickle").write_bytes(pickle.dumps(estimator._fitted))
     parts = []
     for run, rows in enumerate(later):
         if len(rows):

@@ -56,7 +56,7 @@ def _stated_lines(estimator: Estimator, precision: int) -> list[str]:
 
 
 def full_lines(estimator: Estimator, precision: int = 3) -> list[str]:
-    """What `show` prints after the verdict: the equations, every interval, the noise, notes and warnings."""
+    """What `show` prints after the verdict."""
     fitted = estimator._state
     outline, text = Outline(fitted), notation(fitted, Text, precision)
     lines = model_lines(estimator, precision)

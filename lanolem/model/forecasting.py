@@ -48,7 +48,8 @@ def forecast_times(fitted: Fitted, run: int, steps: Any, t: Any) -> Floats:
     ahead = (times - end) / model.step
     if ahead[0] < 0 or (np.diff(times) < 0).any():
         raise InputError(
-            f"t must rise from the end of the run, at {clock.describe(end)}. For earlier times, use smooth."
+            f"t must rise from the end of the run, at {clock.describe(end)}. "
+            "For earlier times, use smooth."
         )
     if ahead[-1] > MAX_ROWS:
         raise InputError(f"t reaches {ahead[-1]:,.0f} steps ahead, and the limit is {MAX_ROWS:,}.")
@@ -57,7 +58,8 @@ def forecast_times(fitted: Fitted, run: int, steps: Any, t: Any) -> Floats:
     )
     if model.kind != "flow" and not is_whole:
         raise InputError(
-            f"The model moves in steps of {model.step:g} from {clock.describe(end)}, so t must fall on later ones."
+            f"The model moves in steps of {model.step:g} from {clock.describe(end)}, "
+            "so t must fall on later ones."
         )
     return times
 

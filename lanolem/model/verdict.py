@@ -42,7 +42,7 @@ def sentence(fitted: Fitted) -> str | None:
         "established": chance,
         "likely": chance,
         "undecided": "The data cannot decide between models.",
-        "no law": "None of the models on offer describes the data. The equations only approximate it.",
+        "no law": "No model on offer describes the data. The equations only approximate it.",
     }[result.verdict]
 
 

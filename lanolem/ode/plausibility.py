@@ -25,7 +25,7 @@ _PLAIN_ROWS = 50  # Nobody hands in a shorter record to learn that it is a rando
 def law_bits(
     laws: Sequence[Law], field: str | None, design: Mapping[str, bool], priors: Priors
 ) -> dict[Law, float]:
-    """For naming each of the laws that suit a record. One that suits in n ways is listed n times."""
+    """For naming each law that suits a record. One that suits in n ways is listed n times."""
     odds = dict.fromkeys(laws, 0.0)
     for name in FIELDS if field is None else (field,):
         share = _likelihood(design, priors.designs.get(name, {}))
@@ -88,7 +88,7 @@ def found_traits(structure: Structure, problem: Problem, fit: Fit) -> dict[str, 
     is_short = prepared.record.cells.max() < _PLAIN_ROWS * len(prepared.record.starts)
     empty = set(states.knowledge.open_equations) - set(library.equation[present].tolist())
     no_rule = len(empty) * (
-        len(prepared.curves) == 1 and "cycles" not in prepared.curves or is_short
+        (len(prepared.curves) == 1 and "cycles" not in prepared.curves) or is_short
     )
     if not present.any():
         return {"no rule": no_rule}

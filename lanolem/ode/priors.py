@@ -85,9 +85,9 @@ class Priors:
     )
     """By field, on how many real records each law was the accepted one."""
     traits: Mapping[str, float] = field(default_factory=lambda: TRAITS | _learned("traits"))
-    """What else a model may claim of a rough record: one of short runs, or one that no model fits."""
+    """What else a model may claim of a rough record, which has short runs or fits no model."""
     trust: float = field(default_factory=lambda: _learned("trust"))
-    """What a bit counts for on a rough record. A law's name takes as many more, to keep its odds."""
+    """What a bit counts for there. A law's name takes as many more, to keep its odds."""
     sharpness: float = field(default_factory=lambda: _learned("sharpness"))
     """The power of the odds there that makes the best model's probability match its record."""
     long_shot: float = 5.0
@@ -120,7 +120,7 @@ class Priors:
     """The share of a column's range by which a true law may miss it."""
     quirk: float = 10.0
     """What a model may spend on names and claims to mend so small a misfit, on many rows."""
-    extrapolation: tuple[float, float] = (1.0, 1.0)
+    extrapolation: tuple[float, float] = (0.3, 2.0)
     """What a forecast errs by where no model is exact: as a share of the change that it predicts,
     and in noise levels for each length of a run that it looks ahead."""
 

@@ -22,7 +22,7 @@ _OVERFLOW = "No model could be fitted: every one overflowed. Check what is `know
 
 
 def _best(task: Task, structure: Structure, search: TermSearch) -> Fit:
-    """A search for terms goes by their names alone, so its best few are ranked with their claims."""
+    """A search goes by the terms' names alone, so its best few are ranked with their claims."""
     best, least = search.best, np.inf
     for fit in filter(search.is_fitted, search.ranked):
         if not fit.cost < least:

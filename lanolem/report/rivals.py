@@ -24,7 +24,7 @@ def draw_contenders(ax: Axes, view: View, column: int) -> None:
         fine.times[-1] + step * np.arange(1, steps + 1),
         np.tile(fine.inputs[-1], (steps, 1)),
     )
-    drawing.draw_cells(ax, last, column, drawing.DATA)
+    drawing.draw_cells(ax, last, column, "black")
     low, high = ax.dataLim.intervaly
     models = [(result.model, fitted.last_state, result.probability, result.law)]
     models += [(r.model, r.ends[-1], r.probability, r.law) for r in result.alternatives]
@@ -41,6 +41,7 @@ def draw_contenders(ax: Axes, view: View, column: int) -> None:
             color=colour,
             linewidth=1.4,
             label=label,
+            zorder=0,
         )
     ax.axvline(
         drawing.positions(clock, fine.times[-1:])[0],

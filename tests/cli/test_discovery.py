@@ -137,3 +137,33 @@ def test_a_faulty_setting_gets_one_error(lanolem, pond, options, message):
 
 def test_the_command_offers_every_noise_law():
     assert set(NOISE_CHOICES) == {"auto", "gaussian", *LAWS}
+
+
+def test_an_undecided_verdict_comes_first_with_its_rivals_and_a_field_decides(lanolem, tmp_path):
+    hours = np.array([0.25, 0.5, 1, 2, 3, 4, 6, 8, 12])
+    level = 6 * np.exp(-1.2 * hours) + 4 * np.exp(-0.2 * hours) + 0.12 * NOISE[:9]
+    options = [saved(tmp_path / "in.csv", t=hours, c=level), "--terms", "auto", "--states", "auto"]
+    result = lanolem("fit", *options, "-o", tmp_path / "out")
+    verdict, *rivals = result.stderr.partition("Verdict: ")[2].split("\n\n")[0].splitlines()
+    assert verdict.startswith("undecided")
+    assert sum("%" in line for line in rivals) > 1
+    assert "Verdict" not in result.stdout
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert page.index("Verdict: undecided") < page.index("two compartments") < page.index("<h2>")
+    told = lanolem("fit", *options, "--field", "pharmacokinetics", "--effort", 0.5, "--json")
+    assert json.loads(told.stdout)["law"] == "two compartments"
+
+
+def test_a_forecast_takes_times_and_a_run(lanolem, tmp_path):
+    x = np.append(5 * np.exp(-0.2 * T), 9 * np.exp(-0.2 * T)) + 0.002 * np.tile(NOISE, 2)
+    path = saved(tmp_path / "in.csv", t=np.tile(T, 2), x=x, run=np.repeat(["a", "b"], 60))
+    lanolem("fit", path, "--run", "run", "--known", "x' = ? x", "-o", out := tmp_path / "out")
+    ahead = pd.read_csv(io.StringIO(lanolem("forecast", out, "--at", "16, 20", "--run", 1).stdout))
+    np.testing.assert_allclose(ahead.x, 5 * np.exp(-0.2 * np.array([16, 20])), rtol=0.01)
+    for options, cause in (
+        (["--at", "soon"], "takes numbers"),
+        (["--at", "3"], "must rise from the end"),
+        (["--at", "20", "--steps", 2], "takes the place"),
+        (["--steps", 2, "--run", 3], "holds 2 runs"),
+    ):
+        assert cause in lanolem("forecast", out, *options, status=2).stderr

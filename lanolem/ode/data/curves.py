@@ -8,7 +8,7 @@ from lanolem.common.arrays import Floats
 from lanolem.ode.fit.record import Record
 
 # A turn counts if the curve comes back by this share of its range. Each share gives one reading, so
-# that a doubtful turn allows both. Noise makes turns in the cells, so cycles there have to be large.
+# that a doubtful turn allows both. Noise makes turns in the cells, so cycles there must be large.
 _SHARES, _IN_CELLS = (0.05, 0.3), 0.5
 _CLEAR_OF_NOISE = 2.0  # standard deviations
 

@@ -47,9 +47,9 @@ def feedback(choice: Choice, result: Result) -> Iterator[Finding]:
             yield warning(
                 "feedback",
                 f"The input {quote(name)} follows the measured columns, as a controller's output "
-                "does, and something unmeasured disturbs the system. Its effect then cannot be told "
-                "from the controller's rule. Record while you move the set point, or add a test "
-                "signal to the input.",
+                "does, and something unmeasured disturbs the system. Its effect then cannot be "
+                "told from the controller's rule. Record while you move the set point, or add a "
+                "test signal to the input.",
                 input=name,
             )
 

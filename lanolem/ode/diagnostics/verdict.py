@@ -9,7 +9,7 @@ from lanolem.model.result import Result
 from lanolem.ode.fit.autocorrelation import correlation_times
 from lanolem.ode.search.choice import Choice
 
-_ESTABLISHED, _LIKELY = 0.9, 0.6  # probabilities
+_ESTABLISHED, _LIKELY = 0.8, 0.6  # probabilities, set on real records
 SLIGHT_MISFIT = 0.05  # of a column's range
 # The warnings which say that something else is the law, that the terms are in doubt, and that the
 # model may be right but falls short of proof.
@@ -45,7 +45,7 @@ def _of_stated_model(choice: Choice, codes: set[str]) -> str:
 
 
 def relative_misfit(choice: Choice) -> float:
-    """What the equations' free run misses besides the noise, over the range, in the worst column."""
+    """What a free run misses besides the noise, over the range, in the worst column."""
     pool, winner, problem = choice.pool, choice.ranked[0], choice.final.problem
     free = choice.final if problem.deterministic else pool.twin(winner)
     if not choice.leaves_misfit or free is None:

@@ -44,7 +44,7 @@ def laws(parent: Scored, pool: Pool) -> Proposals:
 
 
 def _finalists(parent: Scored, suited: list[Placement]) -> list[Placement]:
-    """In turns, the best by their errors, the best if a slight misfit is free, and the likeliest."""
+    """In turns: the closest, the closest if a slight misfit is free, and the likeliest."""
     task, noise = parent.task, parent.structure.observation.levels
     record = parent.sample.observed(parent.structure.observation)
     glances = task.run(lambda law: glance(task, task.knowledge_of(law), record), suited)

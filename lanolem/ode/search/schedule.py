@@ -88,7 +88,7 @@ MOVES = (
     Move("shared noise level", noise.shared_level, noise.may_share_a_level),
     Move("like the best", noise.like_the_best, noise.reads_the_data_otherwise, _leader),
     Move("process noise", noise.process_noise, noise.lacks_its_twin, _fit),
-    Move("hidden compartment", networks.hidden_network, networks.may_hide_a_compartment, at_least=1),
+    Move("hidden networks", networks.hidden_network, networks.may_hide_a_compartment, at_least=1),
     Move("second order", laws.second_order, laws.may_be_a_position, at_least=1),
     Move("amended law", laws.amended_law, laws.may_lack_terms, at_least=1),
     Move("fewer states", states.fewer_states, states.may_share_states, at_least=1),

@@ -22,7 +22,7 @@ def test_a_long_clean_record_is_established(systems, noisy, fit):
 
 @pytest.fixture(scope="module")
 def bump():
-    hours = np.array([0.5, 1, 2, 3, 4, 6, 8, 10, 13])
+    hours = np.arange(0.5, 13, 1.5)
     return 6 * (np.exp(-0.25 * hours) - np.exp(-0.5 * hours)) + errors(0.09, 9, 3), hours
 
 
@@ -98,3 +98,19 @@ def test_an_input_that_follows_the_state_is_named(fit, found):
     estimator = fit(values, 1.0, drive)
     assert found(estimator)["feedback"] == {"input": "u"}
     assert estimator.verdict_ in ("undecided", "no law")
+
+
+def test_a_rare_law_that_only_mimics_a_short_record_is_not_believed(fit, found):
+    hours = np.arange(40.0)
+    wobbly = 5 + 2 * np.sin(0.5 * hours) + 0.2 * hours + errors(0.5, 40)
+    estimator = fit(wobbly, hours, terms="auto", field="chemistry")
+    assert "sin" in estimator.equations()[0] or "cos" in estimator.equations()[0]
+    assert "long-shot" in found(estimator)
+    assert estimator.verdict_ == "undecided"
+
+
+def test_counts_that_touch_zero_are_amounts(systems, fit):
+    clean = systems["predator"].run(np.arange(24) * 0.9, [12, 1])
+    counts = np.maximum(clean - 0.3, 0) * (1 + errors(0.05, (24, 2)))
+    estimator = fit(counts, 0.9, terms="laws", field="ecology")
+    assert "predation" in estimator.law_
