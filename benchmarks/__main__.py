@@ -50,6 +50,7 @@ JOBS: dict[str, Callable[[], Rows]] = {
     "forecasts": real.measure_forecasts,
     "ablation-moves": ablation.measure_moves,
     "ablation-priors": ablation.measure_priors,
+    "ablation-claims": ablation.measure_claims,
     "calibration": ablation.measure_calibration,
     "many": many.measure,
     "compiling": first_run.measure,

@@ -1,15 +1,14 @@
 """Turn off each move and each prior in turn, and count the right answers that are lost.
 
-A move is turned off only on the cases where it proposed something better, or changed the sample,
+A move is turned off only on some of the cases where it proposed something better, or changed the sample,
 since elsewhere the search takes the same course without it. The seed is one on which nothing was
 developed, and the real records are cross-validated.
 """
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
-from math import inf
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from benchmarks.timing import Rows
 from lanolem.ode.priors import TRAITS, Priors
 from lanolem.ode.search.schedule import MOVES
 
-SEED = 200
+SEED, _MOST_CASES = 200, 12
 _NOISY, _DIRTY, _FOUND = ("chaotic-50",), ("dirty",), ("shaped",)
 # Each prior with the value that turns it off, and the suites on which it can matter.
 _PRIORS: dict[str, tuple[Any, tuple[str, ...]]] = {
@@ -67,16 +66,18 @@ def measure_moves() -> Rows:
     for move in MOVES:
         steps = [[step for step in each["trace"] if step[0] == move.name] for each in whole]
         mattered = [i for i, some in enumerate(steps) if any(step[3] > 0.5 for step in some)]
+        row = {"move": move.name, "made on": sum(map(bool, steps)), "gained on": len(mattered)}
+        mattered = mattered[:: ceil(len(mattered) / _MOST_CASES) or 1]
         rest = tuple(other for other in MOVES if other is not move)
         ablated = fits(f"no {move.name}", [every[i] for i in mattered], _moves=rest)
         share = sum(step[1] for some in steps for step in some) / total
-        row = {"move": move.name, "made on": sum(map(bool, steps)), "gained on": len(mattered)}
+        row["tried without"] = len(mattered)
         rows.append(row | _change([whole[i] for i in mattered], ablated) | {"time": f"{share:.0%}"})
     return rows
 
 
 def measure_priors() -> Rows:
-    """A row for each prior. Those of real records are judged on their stored candidates."""
+    """A row for each prior of simulated systems."""
     rows = []
     for name, (value, suites) in _PRIORS.items():
         some = [pair for suite in suites for pair in cases(suite)]
@@ -85,10 +86,11 @@ def measure_priors() -> Rows:
             {"prior": name, "cases": f"{len(some)} {some[0][0].suite}"}
             | _change(fits("whole", some), ablated)
         )
-    return rows + list(_of_real_records())
+    return rows
 
 
-def _of_real_records() -> Iterator[dict[str, Any]]:
+def measure_claims() -> Rows:
+    """A row for each prior of real records, judged on their stored candidates."""
     corpus = learn.tables(real.folder())
 
     def rights(change: Any) -> list[Outcome]:
@@ -105,14 +107,13 @@ def _of_real_records() -> Iterator[dict[str, Any]]:
     changes = {
         name: lambda p, name=name: replace(p, traits={**p.traits, name: 0.0}) for name in TRAITS
     }
-    changes["accepted"] = lambda p: replace(p, accepted={})
+    changes |= {n: lambda p, n=n: replace(p, **{n: {}}) for n in ("accepted", "designs")}
     changes |= {
         name: lambda p, name=name: replace(p, **{name: 0.0})
         for name in ("usual_law", "foreign_law")
     }
     whole = rights(lambda p: p)
-    for name, change in changes.items():
-        yield {"prior": name, "cases": f"{len(whole)} real"} | _change(whole, rights(change))
+    return [{"prior": name} | _change(whole, rights(change)) for name, change in changes.items()]
 
 
 def measure_calibration() -> Rows:

@@ -134,14 +134,15 @@ def _long_shot(choice: Choice, result: Result) -> Iterator[Finding]:
     """When the true law is not on offer, a rare and flexible one wins by far."""
     winner, problem = choice.ranked[0], choice.final.problem
     priors = winner.task.priors_at(winner.problem.weight)
-    bits = priors.trust * (winner.items["law"] + winner.items["claims"])
+    bits = priors.trust * sum(winner.items[name] for name in ("law", "terms", "claims"))
     is_close = (choice.final.squared_error < (_CLOSE * problem.column_range) ** 2).all()
+    is_close &= problem.record.cells.sum() >= _CELLS_PER_TERM * winner.n_terms
     is_named = result.law or winner.structure.shapes.present(winner.problem.library, winner.fit)
     if is_named and bits > priors.long_shot and (choice.leaves_misfit or not is_close):
         yield warning(
             "long-shot",
-            "Few records like this one follow such a law, so it may only mimic one that is not on "
-            f"offer. {'Add' if winner.task.field else 'Say what was measured (--field), add'} runs "
+            "Few records like this one follow just such a law, so it may only mimic the true "
+            f"one. {'Add' if winner.task.field else 'Say what was measured (--field), add'} runs "
             "under other conditions, or state your own model.",
             bits=bits,
         )

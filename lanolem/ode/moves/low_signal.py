@@ -21,7 +21,6 @@ from lanolem.ode.pool import Pool, Proposals
 from lanolem.ode.scored import Scored
 from lanolem.ode.starts import proxies
 from lanolem.ode.starts.polynomial import blanked
-from lanolem.ode.terms.screening import screened
 
 _LOW, _LOST = 0.5, 0.9  # shares of a column's variance that are noise
 # Q over the squared size of the derivatives: with which a dense start keeps its states, with
@@ -79,14 +78,6 @@ def from_proxies(parent: Scored, pool: Pool) -> Proposals:
         beam = sorted(grown, key=lambda guessed: -guessed.gain)[:width]
     starts = (replace(start, states=guessed.states) for guessed in beam)
     return _climbed(parent, (_released(problem, each, lost, columns[lost]) for each in starts))
-
-
-def screened_cubics(parent: Scored, pool: Pool) -> Proposals:
-    """Each equation searched alone, with the other states held."""
-    search, cubic = parent.search.fork(), parent.problem.library.degree <= 3
-    start = screened(parent.problem, search.with_noise(parent.fit), cubic, search.run).start
-    search.climb(search.consider([start])[0], 3)
-    return [parent.taking(search)]
 
 
 def all_cubics(parent: Scored, pool: Pool) -> Proposals:

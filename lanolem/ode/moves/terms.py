@@ -7,7 +7,7 @@ import numpy as np
 from lanolem.ode.fit import grid
 from lanolem.ode.pool import Pool, Proposals
 from lanolem.ode.scored import Scored
-from lanolem.ode.starts.polynomial import DENSEST, blanked, multistart
+from lanolem.ode.starts.polynomial import DENSEST, blanked
 from lanolem.ode.starts.stated import ITERATIONS
 from lanolem.ode.terms.descent import SAME
 from lanolem.ode.terms.large import LargeSearch
@@ -33,23 +33,6 @@ def whole_degrees(parent: Scored, pool: Pool) -> Proposals:
         support = search.best.support | (parent.problem.library.degree <= degree)
         if support.sum() <= DENSEST:
             search.descend(search.started(search.with_noise(search.best), support, _SLACK))
-    return [parent.taking(search)]
-
-
-def was_misled(parent: Scored, pool: Pool) -> bool:
-    """Whether terms that still leave a misfit were found before the data was read rightly."""
-    structure = parent.structure
-    is_revised = structure.observation is not parent.task.prepared.observation
-    is_first = structure.family == pool.root.structure.family and not len(structure.states.hidden)
-    return (
-        is_revised and is_first and structure.is_open and parent.leaves_misfit and pool.is_exploring
-    )
-
-
-def restart(parent: Scored, pool: Pool) -> Proposals:
-    """All the starts again, from the best states so far."""
-    search = parent.search.fork()
-    multistart(search, blanked(parent.problem, parent.fit))
     return [parent.taking(search)]
 
 
