@@ -1,7 +1,7 @@
 """Turn off each move and each prior in turn, and count the right answers that are lost.
 
-A move is turned off only on some of the cases where it proposed something better, or changed the sample,
-since elsewhere the search takes the same course without it. The seed is one on which nothing was
+A move is turned off on some of the cases where it proposed something better, or changed the sample.
+Elsewhere the search takes the same course without it. The seed is one on which nothing was
 developed, and the real records are cross-validated.
 """
 
