@@ -55,8 +55,8 @@ def test_a_lag_phase_in_logarithms(fit):
 
 
 def test_an_offset_of_the_sensor(fit):
-    times = np.linspace(0, 9, 60)
-    values = 5 + (3 - 0.3 * times) ** 2 + np.random.default_rng(3).normal(0, 0.03, 60)
+    times = np.linspace(0, 9.8, 120)
+    values = 5 + (3 - 0.3 * times) ** 2 + np.random.default_rng(3).normal(0, 0.03, 120)
     estimator = fit(values, times, terms="laws", field="fluids")
     assert estimator.law_ == "Torricelli's law of draining with an offset"
     assert estimator.parameters().value.tolist() == pytest.approx([0.6, 5], rel=0.03)
